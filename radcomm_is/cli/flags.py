@@ -1,0 +1,68 @@
+"""Flags, made from the scenario's keys, and the scenario that a set of flags stands for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from ..files.tasks import Table, Task
+from ..sampling.fields import options_of
+
+AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
+KEY_HELP = {"modulation": "The modulation: bpsk.", "pfa": "The false-alarm probability."}
+
+
+def parse_value(text: str) -> Any:
+    """A flag's text as a scenario would hold it. What is no number stays text, for the checks to judge.
+
+    >>> parse_value("0:18:2"), parse_value("kaiser, 8"), parse_value("1e-9")
+    ({'start': 0, 'stop': 18, 'step': 2}, ['kaiser', 8], 1e-09)
+    """
+    text = text.strip().replace("−", "-")
+    if "," in text or text.startswith("["):
+        return [parse_value(item) for item in text.strip("[]").split(",") if item.strip()]
+    if text.count(":") == 2:
+        return dict(zip(("start", "stop", "step"), map(parse_value, text.split(":")), strict=True))
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text
+
+
+class Flag(click.Option):
+    """A flag that sets the dotted scenario key `key`."""
+
+    def __init__(self, flag: str, key: str, help: str) -> None:
+        super().__init__([f"--{flag.replace('_', '-')}", key.replace(".", "__")], help=help, metavar="X")
+        self.key = key
+
+
+def table_flags(table: Table) -> list[Flag]:
+    """--TABLE sets the table's type, and --KEY any other key."""
+    helps, classes = {}, table.classes
+    if isinstance(classes, Mapping):
+        helps["type"] = ", ".join(classes) + "."
+    for cls in classes.values() if isinstance(classes, Mapping) else [classes]:
+        for key, option in options_of(cls).items():
+            helps.setdefault(key, option.help)
+    return [
+        Flag(table.name if key == "type" else key, f"{table.name}.{key}", help) for key, help in helps.items()
+    ]
+
+
+def task_flags(task: Task) -> list[Flag]:
+    return [
+        *(Flag(axis, axis, AXIS_HELP) for axis in task.axes),
+        *(Flag(key, key, KEY_HELP[key]) for key in task.keys),
+        *(flag for table in task.tables for flag in table_flags(table)),
+    ]
+
+
+def settings(context: click.Context) -> dict[str, Any]:
+    """The dotted keys that the command's flags set."""
+    given = {
+        flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)
+    }
+    return {key: parse_value(text) for key, text in given.items() if text is not None}

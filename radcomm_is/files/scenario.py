@@ -1,0 +1,159 @@
+"""A scenario: one task on one system, from a TOML file or a mapping."""
+
+import dataclasses
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+from ..sampling import checks
+from ..sampling.estimate import Estimate, plain
+from ..sampling.options import RunKeywords, RunOptions, scenario_keys
+from ..sampling.question import MAX_AXIS_POINTS, Question, expand_range
+from ..sampling.runner import Point
+from .result import Result
+from .tasks import RUN, TASKS, Task
+from .text import read_text
+
+FORMAT = 1
+MAX_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Checked and ready to run: a question for each combination of the sweep, at each axis value."""
+
+    document: Mapping[str, Any]
+    options: RunOptions
+    questions: tuple[tuple[Mapping[str, Any], Question], ...]
+    values: tuple[Any, ...]
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Scenario":
+        if given.get("format", FORMAT) != FORMAT:
+            raise checks.refuse("format", given["format"], f"{FORMAT} for this version of radcomm_is")
+        if "task" not in given:
+            raise checks.InputError(f"task is missing: give one of {', '.join(TASKS)}")
+        name = checks.one_of(*TASKS)("task", given["task"])
+        task = TASKS[name]
+        tables = [table.name for table in task.tables]
+        checks.known_keys(
+            given, ["format", "task", *task.axes, *task.keys, *tables, "sweep", "run"], f"the {name} task"
+        )
+        axes = [axis for axis in task.axes if axis in given]
+        if len(axes) != 1:
+            raise checks.InputError(
+                f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}"
+            )
+
+        options, sweep = RUN.build(given.get("run")), _sweep(given.get("sweep", {}), task)
+        questions, described = [], []
+        for combination in itertools.product(*sweep.values()):
+            settings = dict(zip(sweep, combination, strict=True))
+            parts = _build(task, with_settings(given, settings))
+            questions.append((plain(settings), task.question(parts, options, axes[0])))
+            described.append(_describe(task, parts))
+        values = questions[0][1].axis_values(given[axes[0]])
+        _require_size(len(values) * len(questions))
+        document = {"format": FORMAT, "task": name, axes[0]: values, **_shared(described, sweep)}
+        document |= {"sweep": sweep} if sweep else {}
+        return cls(plain(document | {"run": options.to_table()}), options, tuple(questions), values)
+
+    def __len__(self) -> int:
+        return len(self.questions) * len(self.values)
+
+    def estimates(self, watch: Callable[[float], None] | None = None) -> Iterator[Estimate]:
+        """Each point as it is finished. `watch` is told what fraction of the current run is done."""
+        for index, ((settings, question), value) in enumerate(itertools.product(self.questions, self.values)):
+            estimate = question.estimate(value, Point(self.options, index, watch))
+            yield dataclasses.replace(estimate, at={**settings, **estimate.at})
+
+    def result(self, points: tuple[Estimate, ...]) -> Result:
+        return Result(self.questions[0][1].axis, points, self.document)
+
+
+def run(scenario: str | os.PathLike[str] | Mapping[str, Any], **options: Unpack[RunKeywords]) -> Result:
+    """Run a scenario, given as the path of a TOML file or as a mapping. Options replace those in [run].
+
+    >>> result = run({"task": "ber", "modulation": "bpsk", "ebn0_db": [0, 12.55]}, rng=1)
+    >>> [f"{point.value:.0e}" for point in result]
+    ['8e-02', '1e-09']
+    """
+    if not isinstance(scenario, Mapping | str | os.PathLike):
+        raise checks.refuse("scenario", scenario, "the path of a TOML file, or a mapping")
+    given = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
+    settings = {f"run.{key}": value for key, value in scenario_keys(options).items()}
+    parsed = Scenario.parse(with_settings(given, settings))
+    return parsed.result(tuple(parsed.estimates()))
+
+
+def read_scenario(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, MAX_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise checks.InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`given`, with each dotted key set."""
+    changed = dict(given)
+    for dotted, value in settings.items():
+        table, _, key = dotted.partition(".")
+        if key and not isinstance(changed.get(table, {}), Mapping):
+            raise checks.refuse(table, changed[table], f"a table, [{table}]")
+        changed[table] = {**changed.get(table, {}), key: value} if key else value
+    return changed
+
+
+def _sweep(given: Any, task: Task) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(given, Mapping):
+        raise checks.refuse("sweep", given, 'a table of lists, such as "clutter.shape" = [1, 2]')
+    tables, sweep = [table.name for table in task.tables], {}
+    for name, entry in given.items():
+        # TOML reads a dotted key without quotes as a nested table.
+        nested = name in tables and isinstance(entry, Mapping)
+        for key, values in (
+            ((f"{name}.{key}", values) for key, values in entry.items()) if nested else [(name, entry)]
+        ):
+            table, dot, _ = str(key).partition(".")
+            if key not in task.keys and not (dot and table in tables):
+                allowed = [*task.keys, *(f"{table}.KEY" for table in tables)]
+                raise checks.refuse("a key of [sweep]", key, "one of " + ", ".join(allowed))
+            sweep[key] = checks.list_of(lambda _, value: value)(f"sweep {key}", expand_range(key, values))
+    _require_size(math.prod(map(len, sweep.values())))
+    return sweep
+
+
+def _require_size(points: int) -> None:
+    if points > MAX_AXIS_POINTS:
+        raise checks.InputError(f"the scenario has {points:,} points, and the limit is {MAX_AXIS_POINTS:,}")
+
+
+def _build(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
+    parts = {table.name: table.build(given.get(table.name)) for table in task.tables}
+    for key, (check, default) in task.keys.items():
+        if key not in given and default is None:
+            raise checks.InputError(f"{key} is missing")
+        parts[key] = check(key, given.get(key, default))
+    return parts
+
+
+def _describe(task: Task, parts: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: parts[key] for key in task.keys} | {
+        table.name: table.describe(parts[table.name]) for table in task.tables
+    }
+
+
+def _shared(described: list[dict[str, Any]], swept: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """What every combination of a sweep has in common, so that the document runs again as it stands."""
+    shared = {}
+    for key, value in described[0].items():
+        if isinstance(value, dict):
+            shared[key] = _shared([other[key] for other in described], swept, f"{key}.")
+        elif prefix + key not in swept and all(other.get(key) == value for other in described):
+            shared[key] = value
+    return shared

@@ -1,0 +1,105 @@
+"""The tasks that a scenario can name, and the tables that each one reads."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..comms import rates
+from ..comms.link import CHANNELS, Link
+from ..radar import false_alarms
+from ..radar.clutter import CLUTTERS
+from ..radar.detector import Cfar
+from ..radar.scene import Scene
+from ..sampling import checks
+from ..sampling.fields import Checked, options_of
+from ..sampling.options import RunOptions
+from ..sampling.question import Question
+
+
+@dataclass(frozen=True)
+class Table:
+    """A scenario table. Its `type` key picks one of `classes`, unless there is a single class."""
+
+    name: str
+    classes: Mapping[str, type[Checked]] | type[Checked]
+    default: Mapping[str, Any] | None = None
+
+    def build(self, given: Any) -> Any:
+        given = self.default if given is None else given
+        if given is None:
+            raise checks.InputError(f"[{self.name}] is missing: give its type")
+        if not isinstance(given, Mapping):
+            raise checks.refuse(self.name, given, f"a table, [{self.name}]")
+        keys, cls, place = dict(given), self.classes, f"[{self.name}]"
+        if isinstance(cls, Mapping):
+            kind = keys.pop("type", (self.default or {}).get("type"))
+            if kind is None:
+                raise checks.InputError(f"{self.name} type is missing: give one of {', '.join(cls)}")
+            kind = checks.one_of(*cls)(f"{self.name} type", kind)
+            cls, place = cls[kind], f"the {kind} {self.name}"
+        options = options_of(cls)
+        checks.known_keys(keys, options, place)
+        for field in dataclasses.fields(cls):
+            if field.default is dataclasses.MISSING and field.name not in keys:
+                raise checks.InputError(f"{field.name} is missing from {place}. {options[field.name].help}")
+        return cls(**keys)
+
+    def describe(self, model: Checked) -> dict[str, Any]:
+        """The table that builds `model`, with its defaults filled in."""
+        kinds = self.classes.items() if isinstance(self.classes, Mapping) else ()
+        return {"type": kind for kind, cls in kinds if type(model) is cls} | model.to_table()
+
+
+@dataclass(frozen=True)
+class Task:
+    """`question` takes the built tables and the other `keys` by name, the run's options, and the axis."""
+
+    summary: str
+    axes: tuple[str, ...]
+    tables: tuple[Table, ...]
+    question: Callable[[Mapping[str, Any], RunOptions, str], Question]
+    keys: Mapping[str, tuple[checks.Check, Any]] = dataclasses.field(default_factory=dict)
+
+
+def _link(parts: Mapping[str, Any]) -> Link:
+    return Link(parts["modulation"], channel=parts["channel"])
+
+
+def _scene(parts: Mapping[str, Any]) -> Scene:
+    return Scene(parts["detector"], parts["clutter"])
+
+
+RUN = Table("run", RunOptions, {})
+LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}),)
+LINK_KEYS = {"modulation": (options_of(Link)["modulation"].check, "bpsk")}
+RADAR_TABLES = (Table("detector", Cfar), Table("clutter", CLUTTERS))
+
+TASKS = {
+    "ber": Task(
+        "The bit error rate of a link.",
+        ("ebn0_db", "esn0_db"),
+        LINK_TABLES,
+        lambda parts, options, axis: rates.ber_question(_link(parts), options, axis),
+        LINK_KEYS,
+    ),
+    "required_ebn0": Task(
+        "The Eb/N0 that gives a bit error rate.",
+        ("ber",),
+        LINK_TABLES,
+        lambda parts, options, _: rates.required_ebn0_question(_link(parts), options),
+        LINK_KEYS,
+    ),
+    "pfa": Task(
+        "The false-alarm probability of a CFAR detector.",
+        ("multiplier",),
+        RADAR_TABLES,
+        lambda parts, options, _: false_alarms.pfa_question(_scene(parts), options),
+    ),
+    "threshold": Task(
+        "The CFAR multiplier that gives a false-alarm probability.",
+        ("pfa",),
+        RADAR_TABLES,
+        lambda parts, options, _: false_alarms.threshold_question(_scene(parts), options),
+    ),
+}

@@ -1,0 +1,183 @@
+"""The CFAR detector: its window, its law, and the level that it takes from the window."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from ..sampling import checks
+from ..sampling.arrays import Array, log_sum_exp, safe_exp
+from ..sampling.fields import Checked, Option
+
+MAX_CELLS = 4096
+MAX_PULSES = 4096
+LEVELS = {
+    "ca": "the window's mean",
+    "go": "the greater of the two sides' means",
+    "so": "the smaller of the two sides' means",
+    "os": "the window's rank-th smallest cell, counting from 1",
+    "tm": "the window's mean after trimming",
+}
+LAWS = {
+    "envelope": "amplitudes",
+    "square": "powers",
+    "log": "powers, averaged as logarithms",
+}
+# The power of |sample|² that a law puts out. The log law's multiplier is a power ratio.
+EXPONENTS = {"envelope": 0.5, "square": 1.0, "log": 1.0, None: 1.0}
+
+
+def _sides(name: str, value: Any) -> int | tuple[int, int]:
+    least = 1 if name == "cells" and not checks.is_sequence(value) else 0
+    return checks.one_or_list(checks.whole(least, MAX_CELLS), 2)(name, value)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Window cells whose `lowest`-th to `highest`-th smallest, counting from 1, are averaged."""
+
+    cells: range
+    lowest: int
+    highest: int
+
+    @classmethod
+    def whole(cls, cells: range) -> "Group":
+        return cls(cells, 1, len(cells))
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.lowest, self.highest) == (1, len(self.cells))
+
+    def mean(self, window: Array) -> Array:
+        """The group's level. Cells run along the first axis of `window`."""
+        cells = window[self.cells.start : self.cells.stop]
+        return (cells if self.is_whole else np.sort(cells, axis=0)[self.lowest - 1 : self.highest]).mean(
+            axis=0
+        )
+
+
+@dataclass(frozen=True)
+class Cfar(Checked):
+    """Detects when test cell > multiplier × level, after the detector law and after summing pulses.
+
+    >>> Cfar("os", cells=25, rank=18, law="square").sides
+    (13, 12)
+    """
+
+    type: Annotated[str, Option(checks.one_of(*LEVELS, "log-t"), "ca, go, so, os, tm or log-t.")]
+    cells: Annotated[
+        int | Sequence[int], Option(_sides, "Window cells, both sides together or [leading, lagging].")
+    ]
+    _: KW_ONLY
+    law: Annotated[str | None, Option(checks.one_of(*LAWS), "envelope, square or log. No default.")] = None
+    guard: Annotated[
+        int | Sequence[int] | None, Option(_sides, "Guard cells, both sides together or [leading, lagging].")
+    ] = None
+    pulses: Annotated[int, Option(checks.whole(1, MAX_PULSES), "Pulses summed in each cell.")] = 1
+    rank: Annotated[
+        int | None, Option(checks.whole(1), "For os: which cell is the level, from 1 for the smallest.")
+    ] = None
+    trim: Annotated[
+        Sequence[int] | None,
+        Option(checks.list_of(checks.whole(0), 2), "For tm: how many [lowest, highest] cells to drop."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key, wanted, allowed in (
+            ("law", self.type != "log-t", "envelope, square or log"),
+            ("rank", self.type == "os", f"a whole number from 1 to {self.size}"),
+            ("trim", self.type == "tm", "[lowest, highest], the numbers of cells to drop"),
+        ):
+            if wanted and getattr(self, key) is None:
+                raise checks.InputError(f"{key} is missing: the {self.type} detector needs {allowed}")
+            if not wanted and getattr(self, key) is not None:
+                raise checks.InputError(f"{key} would be ignored by the {self.type} detector: leave it out")
+        least = 2 if self.type == "log-t" else 1
+        if not least <= self.size <= MAX_CELLS:
+            raise checks.refuse("cells", self.cells, f"from {least} to {MAX_CELLS} in all")
+        if self.type in ("go", "so") and not all(self.sides):
+            raise checks.refuse("cells", self.cells, f"at least 1 on each side for the {self.type} detector")
+        if self.rank is not None:
+            checks.whole(1, self.size)("rank", self.rank)
+        if self.trim is not None and sum(self.trim) >= self.size:
+            raise checks.refuse("trim", list(self.trim), f"fewer than the window's {self.size} cells in all")
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        return _split(self.cells)
+
+    @property
+    def size(self) -> int:
+        return sum(self.sides)
+
+    @property
+    def offsets(self) -> Array:
+        """Each window cell's position from the test cell. The leading side has the lower indices."""
+        (leading, lagging), (before, after) = self.sides, _split(self.guard or 0)
+        return np.concatenate([np.arange(-leading, 0) - before, np.arange(1, lagging + 1) + after])
+
+    @property
+    def exponent(self) -> float:
+        return EXPONENTS[self.law]
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the cells' values are logarithms."""
+        return self.law in ("log", None)
+
+    def ways(self) -> tuple[tuple[Group, ...], ...]:
+        """The ways for the level to be small: all the groups of any one way are small.
+
+        This is all that the estimators know of a detector's type.
+        """
+        window, split = range(self.size), self.sides[0]
+        leading, lagging = Group.whole(window[:split]), Group.whole(window[split:])
+        if self.type == "go":
+            return ((leading, lagging),)
+        if self.type == "so":
+            return (leading,), (lagging,)
+        if self.rank:
+            return ((Group(window, self.rank, self.rank),),)
+        low, high = self.trim or (0, 0)
+        return ((Group(window, low + 1, self.size - high),),)
+
+    def integrate(self, log_power: Array) -> Array:
+        """The log of each cell's output, from the log power of its pulses along the last axis."""
+        if self.law == "log" or self.pulses == 1:
+            return self.exponent * log_power.mean(axis=-1)
+        return log_sum_exp(self.exponent * log_power)
+
+    def values(self, log_outputs: Array) -> Array:
+        """What the detector averages."""
+        return log_outputs if self.logarithmic else safe_exp(log_outputs)
+
+    def logs(self, values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return values if self.logarithmic else np.log(values)
+
+    def log_thresholds(self, window: Array, multipliers: Array) -> Array:
+        """The log of the threshold for each multiplier, from log outputs with cells along the first axis."""
+        multipliers = np.reshape(multipliers, (-1,) + (1,) * (window.ndim - 1))
+        if self.type == "log-t":
+            return window.mean(axis=0) + multipliers * window.std(axis=0)
+        values = self.values(window)
+        level = np.min([np.max([group.mean(values) for group in way], axis=0) for way in self.ways()], axis=0)
+        return self.logs(level) + np.log(multipliers)
+
+    def conventions(self) -> str:
+        pulses = f", summed over {self.pulses} pulses" if self.pulses > 1 else ""
+        if self.law is None:
+            return (
+                "A detection is (test cell - window's mean) / window's standard deviation > multiplier, "
+                f"in log power{pulses}, with the variance divided by N. Cells count both sides together."
+            )
+        return (
+            f"A detection is test cell > multiplier x {LEVELS[self.type]}, in {LAWS[self.law]}{pulses}. "
+            "Cells count both sides together."
+        )
+
+
+def _split(count: int | Sequence[int]) -> tuple[int, int]:
+    return (count - count // 2, count // 2) if isinstance(count, int) else (count[0], count[1])

@@ -1,0 +1,1 @@
+"""The importance-sampling layer. It knows nothing of radio or radar."""

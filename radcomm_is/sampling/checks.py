@@ -1,0 +1,118 @@
+"""Checks on what users give us. Each takes an option's name and value, and returns the clean value."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Check: TypeAlias = Callable[[str, Any], Any]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the option, its value and what is allowed."""
+
+
+def refuse(name: str, value: object, allowed: str) -> InputError:
+    shown = repr(value.item() if isinstance(value, np.generic) else value)
+    return InputError(f"{name} must be {allowed}, not {shown if len(shown) < 80 else shown[:76] + ' ...'}")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def known_keys(keys: Iterable[str], allowed: Collection[str], place: str) -> None:
+    for key in keys:
+        if key not in allowed:
+            raise InputError(
+                f"{key!r} is not an option of {place}.{suggestion(key, allowed)} "
+                f"Allowed: {', '.join(allowed) or 'none'}"
+            )
+
+
+def is_sequence(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def real(allowed: str, holds: Callable[[float], bool]) -> Check:
+    """A check for a finite number that meets a condition."""
+
+    def check(name: str, value: Any) -> float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) < 1e308 and math.isfinite(value) and holds(value)):
+            raise refuse(name, value, allowed)
+        return float(value)
+
+    return check
+
+
+finite = real("a finite number", lambda x: True)
+positive = real("a number above 0", lambda x: x > 0)
+non_negative = real("a number of 0 or more", lambda x: x >= 0)
+probability = real("a number between 0 and 1, both excluded", lambda x: 0 < x < 1)
+
+
+def between(low: float, high: float) -> Check:
+    return real(f"a number from {low:g} to {high:g}", lambda x: low <= x <= high)
+
+
+def whole(low: int, high: float = math.inf) -> Check:
+    """A check for a whole number. 1e9 counts as one."""
+    allowed = (
+        f"a whole number of {low} or more" if high == math.inf else f"a whole number from {low} to {high}"
+    )
+    in_range = real(allowed, lambda x: x == int(x) and low <= x <= high)
+
+    def check(name: str, value: Any) -> int:
+        in_range(name, value)
+        return int(value)
+
+    return check
+
+
+def one_of(*choices: str) -> Check:
+    """A check for a name, in any letter case."""
+
+    def check(name: str, value: Any) -> str:
+        word = value.strip().lower() if isinstance(value, str) else None
+        if word not in choices:
+            error = refuse(name, value, "one of " + ", ".join(choices))
+            hint = suggestion(value, choices)
+            raise InputError(f"{error}.{hint}") if hint else error
+        return word
+
+    return check
+
+
+def list_of(item: Check, length: int | None = None) -> Check:
+    def check(name: str, value: Any) -> tuple[Any, ...]:
+        items = tuple(value) if is_sequence(value) else ()
+        if not items or length not in (None, len(items)):
+            raise refuse(name, value, f"a list of {length or 'one or more'} values")
+        return tuple(item(name, entry) for entry in items)
+
+    return check
+
+
+def one_or_list(item: Check, length: int | None = None) -> Check:
+    several = list_of(item, length)
+    return lambda name, value: several(name, value) if is_sequence(value) else item(name, value)
+
+
+def complex_number(name: str, value: Any) -> complex | float:
+    """A finite number, or text such as "0.3-0.1j". It stays real where it can."""
+    try:
+        number = complex(value.replace(" ", "").replace("i", "j") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        number = complex(math.nan)
+    if isinstance(value, bool) or not np.isfinite(number):
+        raise refuse(name, value, 'a finite number, or a complex one such as "0.3-0.1j"')
+    return number if number.imag else number.real

@@ -1,0 +1,94 @@
+"""The options of a run: how precise, how long, and from which seed."""
+
+import os
+import secrets
+from dataclasses import dataclass
+from typing import Annotated, Any, TypedDict
+
+import numpy as np
+
+from . import checks
+from .fields import Checked, Option
+
+METHODS = (
+    "auto",
+    "mc",
+    "translation",
+    "scaling",
+    "g-method",
+    "conditional",
+    "error-event",
+    "regenerative",
+    "adaptive-mixture",
+    "subset",
+    "exact",
+)
+DEFAULT_SECONDS = 120.0
+# A seed that we draw stays exact in any JSON reader and any spreadsheet.
+SEED_LIMIT = 10**15
+
+
+class RunKeywords(TypedDict, total=False):
+    """The keyword options that every estimating function takes."""
+
+    rtol: float
+    atol: float
+    confidence: float
+    rng: int | np.random.Generator | None
+    method: str
+    max_samples: int | float | None
+    max_seconds: float | None
+    workers: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(Checked):
+    rtol: Annotated[
+        float,
+        Option(
+            checks.real("a number from 0 up to 1, with 1 excluded", lambda x: 0 <= x < 1),
+            "Stop when the interval's half-width is this fraction of the probability.",
+        ),
+    ] = 0.02
+    atol: Annotated[float, Option(checks.non_negative, "Stop at this absolute half-width too.")] = 0.0
+    confidence: Annotated[float, Option(checks.probability, "The interval's confidence level.")] = 0.95
+    seed: Annotated[int | None, Option(checks.whole(0), "Drawn and recorded if left out.")] = None
+    method: Annotated[str, Option(checks.one_of(*METHODS), "The estimator, as the model allows.")] = "auto"
+    max_samples: Annotated[int | None, Option(checks.whole(2), "The most samples for a point.")] = None
+    max_seconds: Annotated[
+        float | None,
+        Option(checks.positive, "The most seconds for a point: 120, unless max_samples is given."),
+    ] = None
+    workers: Annotated[
+        int | None, Option(checks.whole(1, 1024), "Threads: one for each core if left out.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.seed is None:
+            self._set("seed", secrets.randbelow(SEED_LIMIT))
+        if self.max_samples is None and self.max_seconds is None:
+            self._set("max_seconds", DEFAULT_SECONDS)
+
+    @classmethod
+    def from_keywords(cls, keywords: RunKeywords, **defaults: Any) -> "RunOptions":
+        return cls(**defaults | scenario_keys(keywords))
+
+    @property
+    def threads(self) -> int:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or usable or 1
+
+    def require_method(self, allowed: tuple[str, ...], subject: str) -> None:
+        if self.method not in allowed:
+            raise checks.refuse(f"method for {subject}", self.method, "one of " + ", ".join(allowed))
+
+
+def scenario_keys(keywords: RunKeywords) -> dict[str, Any]:
+    """Python's keyword options under the names of a scenario's [run] table."""
+    checks.known_keys(keywords, RunKeywords.__annotations__, "this function")
+    keys: dict[str, Any] = dict(keywords)
+    rng = keys.pop("rng", None)
+    if isinstance(rng, np.random.Generator):
+        rng = rng.integers(SEED_LIMIT)
+    return keys if rng is None else keys | {"seed": checks.whole(0)("rng", rng)}

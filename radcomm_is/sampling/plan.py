@@ -1,0 +1,122 @@
+"""A sampler that is ready to run, and the verdict on its run."""
+
+import math
+import sys
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import diagnostics
+from .arrays import safe_exp
+from .estimate import Estimate, Status, TuningStep
+from .options import RunOptions
+from .readout import Probability, Readout
+from .runner import Outcome, Point, Sampler, chunk_sizes, seeded
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A tuned sampler, with what the estimate will say of it.
+
+    `counter` is plain counting on the same model, which `net_gain` is timed against. `notes` are
+    warnings that leave the status alone, and `doubts` make it `unreliable`.
+    """
+
+    sampler: Sampler
+    method: str
+    counted: bool = False
+    counter: Sampler | None = None
+    tuning: tuple[TuningStep, ...] = ()
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
+def estimate_probability(plan: Plan, point: Point) -> Estimate:
+    outcome = point.run(plan.sampler, Probability(plan.counted))
+    return conclude(plan, outcome, point, probability_gain(outcome.tally), _underflow(outcome.tally))
+
+
+def estimate_with(readout: Readout, plan: Plan, point: Point) -> Estimate:
+    return conclude(plan, point.run(plan.sampler, readout), point)
+
+
+def exact_estimate(value: float) -> Estimate:
+    return Estimate(
+        value=value, stderr=0.0, low=value, high=value, exact=value, status="converged", method="exact"
+    )
+
+
+def conclude(
+    plan: Plan, outcome: Outcome, point: Point, gain: float | None = None, doubts: tuple[str, ...] = ()
+) -> Estimate:
+    """The estimate that a run supports, with its status."""
+    tally, reading = outcome.tally, outcome.reading
+    doubts = (*plan.doubts, *outcome.doubts, *doubts)
+    precise = reading.shortfall <= 1
+    status: Status = "unreliable" if doubts else "converged" if precise else "budget"
+    advice = (_advice(plan, outcome, point.options),) if status == "budget" else ()
+    return Estimate(
+        value=reading.value,
+        stderr=reading.stderr,
+        low=reading.low,
+        high=reading.high,
+        status=status,
+        warnings=(*doubts, *advice, *plan.notes),
+        method=plan.method,
+        samples=tally.count,
+        ess=tally.ess(),
+        gain=1.0 if plan.counted else gain,
+        net_gain=1.0 if plan.counted else _net_gain(plan, gain, tally.count, point),
+        evaluations=point.evaluations or None,
+        largest_share=diagnostics.largest_share(tally),
+        tail_index=diagnostics.tally_tail_index(tally),
+        tuning=plan.tuning,
+    )
+
+
+def probability_gain(tally: Tally) -> float | None:
+    """p(1 − p) over the variance of one weighted sample."""
+    if not (tally.hits[0] and tally.scatter[0, 0] > 0):
+        return None
+    log_p = math.log(tally.mean[0]) + tally.log_scale[0]
+    relative_variance = tally.scatter[0, 0] / (tally.count * tally.mean[0] ** 2)
+    return max(float(safe_exp(-log_p)) - 1, 0.0) / float(relative_variance)
+
+
+def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> float | None:
+    if gain is None or plan.counter is None:
+        return None
+    spent = point.work_seconds
+    count = next(chunk_sizes(plan.counter.width, None))
+    rng, start = seeded(0, ()), time.perf_counter()
+    point.evaluations += plan.counter.draw(rng, count).evaluations
+    return gain * (time.perf_counter() - start) / count * samples / spent
+
+
+def _underflow(tally: Tally) -> tuple[str, ...]:
+    if not tally.hits[0] or (log_p := math.log(tally.mean[0]) + tally.log_scale[0]) > np.log(
+        sys.float_info.min
+    ):
+        return ()
+    return (
+        f"The probability is about 10^{log_p / math.log(10):.2f}, too small for a floating-point number.",
+    )
+
+
+def _advice(plan: Plan, outcome: Outcome, options: RunOptions) -> str:
+    count, short = outcome.tally.count, outcome.reading.shortfall
+    limit = "max_samples" if count == options.max_samples else "max_seconds"
+    try_biasing = ' Importance sampling (method "auto") needs far fewer.' if options.method == "mc" else ""
+    if not outcome.tally.hits[0]:
+        return (
+            f"No event in {count:,} samples, so only the upper bound is known. Counting takes about 100/p "
+            f"samples for ±20%.{try_biasing}"
+        )
+    if not math.isfinite(short):
+        return f"Stopped at {limit}, after {count:,} samples."
+    return (
+        f"Stopped at {limit} with an interval {short:.3g} times as wide as asked. That precision takes about "
+        f"{count * short**2:.1e} samples: raise {limit} or rtol.{try_biasing if plan.counted else ''}"
+    )

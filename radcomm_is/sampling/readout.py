@@ -1,0 +1,116 @@
+"""From a tally to a value with its interval. Every interval formula of the package is here."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from . import diagnostics
+from .arrays import safe_exp
+from .options import RunOptions
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`shortfall` is the interval's half-width over the one asked for: 1 or less is precise enough."""
+
+    value: float
+    stderr: float
+    low: float
+    high: float
+    shortfall: float
+
+
+class Readout(Protocol):
+    def read(self, tally: Tally, options: RunOptions) -> Reading: ...
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]: ...
+
+
+def critical_value(count: int, confidence: float) -> float:
+    """Student's t for a mean of `count` samples."""
+    return float(scipy.special.stdtrit(max(count - 1, 1), (1 + confidence) / 2))
+
+
+def binomial_interval(hits: int, count: int, confidence: float) -> tuple[float, float]:
+    """The Clopper–Pearson interval.
+
+    >>> print("%g to %.3g" % binomial_interval(0, 1000, 0.95))
+    0 to 0.00368
+    """
+    tail = (1 - confidence) / 2
+    low = scipy.special.betaincinv(hits, count - hits + 1, tail) if hits else 0.0
+    high = scipy.special.betainccinv(hits + 1, count - hits, tail) if hits < count else 1.0
+    return float(low), float(high)
+
+
+def shortfall(half_width: float, allowed: float) -> float:
+    return half_width / allowed if allowed > 0 else math.inf
+
+
+def _normal_reading(value: float, stderr: float, log_unit: float, count: int, options: RunOptions) -> Reading:
+    """value ± t · stderr. Both come in units of exp(log_unit), in which they cannot underflow."""
+    stderr = max(stderr, diagnostics.ROUNDING * abs(value))
+    half_width = critical_value(count, options.confidence) * stderr
+    unit = float(safe_exp(log_unit))
+    short = min(shortfall(half_width, options.rtol * abs(value)), shortfall(half_width * unit, options.atol))
+    return Reading(
+        value * unit, stderr * unit, (value - half_width) * unit, (value + half_width) * unit, short
+    )
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The mean of the first row, of any sign."""
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        if not tally.hits[0]:
+            return Reading(0.0, math.inf, -math.inf, math.inf, math.inf)
+        stderr = tally.stderr(np.eye(len(tally.mean))[0])
+        return _normal_reading(float(tally.mean[0]), stderr, tally.log_scale[0], tally.count, options)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return diagnostics.doubts(tally)
+
+
+@dataclass(frozen=True)
+class Probability(Mean):
+    """A mean that lies in [0, 1]. When `counted`, every term is 0 or 1 and the interval is binomial."""
+
+    counted: bool = False
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        if self.counted:
+            value = int(tally.hits[0]) / tally.count
+            low, high = binomial_interval(int(tally.hits[0]), tally.count, options.confidence)
+            short = shortfall((high - low) / 2, max(options.rtol * value, options.atol))
+            return Reading(value, math.sqrt(value * (1 - value) / tally.count), low, high, short)
+        mean = super().read(tally, options)
+        return Reading(
+            min(mean.value, 1.0),
+            mean.stderr,
+            min(max(mean.low, 0.0), 1.0),
+            min(mean.high, 1.0),
+            mean.shortfall,
+        )
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return () if self.counted else super().doubts(tally)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The first row's sum over the second's, with the delta method's interval."""
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        if not (tally.hits[0] and tally.mean[1]):
+            return Reading(0.0, math.inf, -math.inf, math.inf, math.inf)
+        ratio = float(tally.mean[0] / tally.mean[1])
+        stderr = tally.stderr(np.array([1.0, -ratio]) / tally.mean[1])
+        return _normal_reading(ratio, stderr, tally.log_scale[0] - tally.log_scale[1], tally.count, options)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return diagnostics.doubts(tally, 1) or diagnostics.doubts(tally, 0)

@@ -1,0 +1,112 @@
+"""Estimates as text for a terminal, and as HTML for a notebook."""
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .estimate import Estimate
+
+TEXT_WIDTH = 100
+
+
+def printable(value: object) -> str:
+    """A user's value as text that cannot steer a terminal."""
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(printable, value)) + "]"
+    text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def place(at: Mapping[str, Any]) -> str:
+    return ", ".join(f"{printable(key)} = {printable(value)}" for key, value in at.items())
+
+
+def _number(value: Any, digits: int) -> str:
+    if value is None or not math.isfinite(value := float(value)):
+        return "-"
+    return f"{value:.{digits - 1}e}" if 0 < abs(value) < 0.01 else f"{value:#.{digits}g}".rstrip(".")
+
+
+def _digits(point: "Estimate") -> int:
+    """Enough significant digits to show the error's first two."""
+    if not (point.value and point.stderr and math.isfinite(point.stderr)):
+        return 5
+    return min(max(2 + math.floor(math.log10(abs(point.value) / point.stderr)), 3), 7)
+
+
+def _cells(point: "Estimate", digits: int) -> dict[str, str]:
+    interval = "-" if point.low is None else f"{_number(point.low, digits)} to {_number(point.high, digits)}"
+    return {
+        **{printable(key): printable(value) for key, value in point.at.items()},
+        point.quantity: _number(point.value, digits),
+        f"{100 * point.confidence:g}% interval": interval,
+        **{name: _number(value, 5) for name, value in point.details().items()},
+        "exact": _number(point.exact, digits),
+        "status": point.status,
+        "method": point.method,
+        "samples": f"{point.samples:,}",
+        "gain": "-" if point.gain is None else f"{point.gain:.2g}",
+        "seconds": f"{point.seconds:.3f}",
+    }
+
+
+def _rows(points: Sequence["Estimate"]) -> list[list[str]]:
+    """A header and a row for each point, without the columns that are empty throughout."""
+    digits = max(map(_digits, points))
+    cells = [_cells(point, digits) for point in points]
+    names = [name for name in cells[0] if any(row.get(name, "-") != "-" for row in cells)]
+    return [names, *([row.get(name, "-") for name in names] for row in cells)]
+
+
+def _conventions(points: Sequence["Estimate"]) -> list[str]:
+    lines = dict.fromkeys(line for point in points for line in point.conventions)
+    return [*lines, f"Seed {points[0].seed}."]
+
+
+def warning_lines(points: Sequence["Estimate"]) -> list[str]:
+    return [
+        f"{place(point.at)}: {warning}" if point.at else warning
+        for point in points
+        for warning in point.warnings
+    ]
+
+
+def sentence(point: "Estimate") -> str:
+    digits = _digits(point)
+    text = f"{point.quantity} = {_number(point.value, digits)}"
+    if point.at:
+        text += f" at {place(point.at)}"
+    if point.low is not None and point.method != "exact":
+        text += f", {100 * point.confidence:g}% interval "
+        text += f"{_number(point.low, digits)} to {_number(point.high, digits)}"
+    return "\n".join([f"{text} ({point.status}, {point.method}, {point.samples:,} samples)", *point.warnings])
+
+
+def text_table(points: Sequence["Estimate"]) -> str:
+    if not points:
+        return "No points."
+    rows = _rows(points)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    return "\n".join([*lines, "", *(textwrap.fill(line, TEXT_WIDTH) for line in _conventions(points))])
+
+
+def html_table(points: Sequence["Estimate"]) -> str:
+    if not points:
+        return "<p>No points.</p>"
+
+    def tagged(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    header, *rows = _rows(points)
+    body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+    notes = tagged("p", [*warning_lines(points), " ".join(_conventions(points))])
+    # These classes keep MathJax from reading a user's dollar signs as markup.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<table><tr>{tagged('th', header)}</tr>{body}</table>{notes}</div>"
+    )
