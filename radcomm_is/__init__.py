@@ -9,23 +9,46 @@ if TYPE_CHECKING:
     from . import comms, plot, radar
     from .files.result import Result
     from .files.scenario import run
-    from .sampling.biasing import Mixture, Scaling, Translation
+    from .sampling.biasing import Scaling, Translation
     from .sampling.checks import InputError
     from .sampling.estimate import Curve, Estimate
+    from .sampling.mixture import Mixture
+    from .sampling.own_model import simulate
+    from .sampling.own_system import expectation, tail_probability, tail_threshold
+    from .sampling.proposals import Proposal, Tilting
+    from .sampling.regeneration import regenerative
+    from .sampling.self_normalization import population_monte_carlo, self_normalized
+    from .sampling.several_proposals import multiple_importance
+    from .sampling.sigma_scaling import sigma_scaled
+    from .sampling.weights import effective_sample_size, pareto_tail_index, systematic_resample
 
 __all__ = [
     "Curve",
     "Estimate",
     "InputError",
     "Mixture",
+    "Proposal",
     "Result",
     "Scaling",
+    "Tilting",
     "Translation",
     "__version__",
     "comms",
+    "effective_sample_size",
+    "expectation",
+    "multiple_importance",
+    "pareto_tail_index",
     "plot",
+    "population_monte_carlo",
     "radar",
+    "regenerative",
     "run",
+    "self_normalized",
+    "sigma_scaled",
+    "simulate",
+    "systematic_resample",
+    "tail_probability",
+    "tail_threshold",
 ]
 
 # Each name is imported on first use, so that start-up pays only for what a program needs.
@@ -33,9 +56,18 @@ _SUBPACKAGES = ("comms", "plot", "radar")
 _HOMES = {
     "files.result": ("Result",),
     "files.scenario": ("run",),
-    "sampling.biasing": ("Mixture", "Scaling", "Translation"),
+    "sampling.biasing": ("Scaling", "Translation"),
     "sampling.checks": ("InputError",),
     "sampling.estimate": ("Curve", "Estimate"),
+    "sampling.mixture": ("Mixture",),
+    "sampling.own_model": ("simulate",),
+    "sampling.own_system": ("expectation", "tail_probability", "tail_threshold"),
+    "sampling.proposals": ("Proposal", "Tilting"),
+    "sampling.regeneration": ("regenerative",),
+    "sampling.self_normalization": ("population_monte_carlo", "self_normalized"),
+    "sampling.several_proposals": ("multiple_importance",),
+    "sampling.sigma_scaling": ("sigma_scaled",),
+    "sampling.weights": ("effective_sample_size", "pareto_tail_index", "systematic_resample"),
 }
 
 

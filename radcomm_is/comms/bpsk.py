@@ -13,7 +13,6 @@ from ..sampling.model import ModelSampler
 from ..sampling.noise import Bits, Gaussian, Noise
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
-from ..sampling.tuning import tuned_plan
 
 METHODS = ("auto", "mc", "translation", "scaling", "exact")
 
@@ -28,7 +27,7 @@ class BpskTrial:
         return {"bits": Bits(), "noise": Gaussian()}
 
     def score(self, draws: Mapping[str, Array]) -> Array:
-        symbols = 1.0 - 2.0 * draws["bits"]
+        symbols = 1 - 2 * draws["bits"].view(np.int8)
         # The noise is measured along the sent symbol. It is symmetric, so this changes no probability,
         # and one shift then points at the boundary for both symbols.
         received = symbols * (amplitude(self.ebn0_db)[:, None] + draws["noise"])
@@ -44,11 +43,9 @@ def plan(ebn0_db: Array, point: Point) -> Plan:
     trial, distance = BpskTrial(ebn0_db), float(amplitude(ebn0_db[0]))
     if point.options.method == "mc":
         return Plan(ModelSampler(trial), "mc", counted=True)
-    if point.options.method == "scaling":
-        return tuned_plan(
-            ModelSampler(trial, {"noise": Scaling(max(distance, 1.0), tune=True)}), "scaling", point
-        )
-    return tuned_plan(ModelSampler(trial, {"noise": Translation(-distance, tune=True)}), "translation", point)
+    scaling = point.options.method == "scaling"
+    biasing = Scaling(max(distance, 1.0), tune=True) if scaling else Translation(-distance, tune=True)
+    return ModelSampler(trial, {"noise": biasing}).tuned_plan(point)
 
 
 def exact_ber(ebn0_db: float) -> float:

@@ -29,7 +29,10 @@ def formula(scene: Scene) -> Formula | None:
     group, *_ = detector.ways()[0]
     if scene.uniform and detector.pulses == 1 and detector.rank:
         return lambda multiplier: _ranks(
-            detector.size, group.lowest, group.highest, (gain * multiplier) ** (1 / slope)
+            detector.size,
+            group.lowest,
+            group.highest,
+            (math.exp(min(math.log(gain * multiplier) / slope, 700))),
         )
     if slope != 1 or detector.logarithmic:
         return None

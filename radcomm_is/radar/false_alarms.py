@@ -19,7 +19,7 @@ from .clutter import Clutter
 from .detector import Cfar
 from .scene import Scene
 
-LOG_MULTIPLIER_LIMITS = (-200.0, 200.0)
+LOG_MULTIPLIER_LIMITS = (-600.0, 600.0)
 
 
 @overload

@@ -11,7 +11,6 @@ from ..sampling.model import ModelSampler
 from ..sampling.noise import Noise
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
-from ..sampling.tuning import tuned_plan
 from .clutter import Rayleigh, Weibull
 from .scene import Scene
 from .trial import Trial
@@ -51,13 +50,13 @@ class WindowTrial:
 def two_sided_plan(trial: Trial, point: Point) -> Plan:
     window, test = _starting_scales(trial)
     biasings = {"test": Scaling(test, tune=True), "window": Scaling(window, tune=True)}
-    return tuned_plan(ModelSampler(trial, biasings), "scaling", point)
+    return ModelSampler(trial, biasings).tuned_plan(point)
 
 
 def g_method_plan(trial: Trial, point: Point) -> Plan:
     window, _ = _starting_scales(trial)
-    return tuned_plan(
-        ModelSampler(WindowTrial(trial), {"window": Scaling(window, tune=True)}), "g-method", point
+    return ModelSampler(WindowTrial(trial), {"window": Scaling(window, tune=True)}).tuned_plan(
+        point, "g-method"
     )
 
 

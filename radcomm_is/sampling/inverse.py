@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, safe_exp, safe_log
+from .arrays import Array, safe_exp
 from .estimate import Estimate, TuningStep
 from .options import RunOptions
 from .plan import Plan, conclude, probability_gain
@@ -55,7 +55,7 @@ class Root(Probability):
         """The root in units of h from the centre, the slope of log p there, and log p's standard error."""
         if not tally.hits.all():
             return math.nan, math.nan, math.inf
-        middle, left, right = log_probabilities(tally) - self.log_target
+        middle, left, right = tally.log_means() - self.log_target
         slope, bend = (right - left) / 2, (right + left) / 2 - middle
         if slope >= 0:
             return math.nan, math.nan, math.inf
@@ -84,10 +84,6 @@ class Root(Probability):
         return abs(x - self.centre) <= REACH * self.spacing
 
 
-def log_probabilities(tally: Tally) -> Array:
-    return safe_log(tally.mean) + tally.log_scale
-
-
 def solve_for(target: float, search: Search, point: Point) -> Estimate:
     """The parameter at which the probability is `target`."""
     options, log_target = point.options, math.log(target)
@@ -107,13 +103,13 @@ def solve_for(target: float, search: Search, point: Point) -> Estimate:
             outcome.tally.count == options.max_samples and outcome.reading.shortfall > 1
         )
         if abs(root) < 0.7 and -slope < 2 * spread and (-slope > spread / 3 or walk.spacing == search.stride):
-            outcome = point.run(plan.sampler, readout)
+            outcome = plan.run(readout, point)
             if readout.reaches(outcome.reading.value) and math.isfinite(outcome.reading.stderr):
                 return _found(search, dataclasses.replace(plan, tuning=tuple(trace)), outcome, point)
             spent = point.out_of_time or outcome.tally.count == options.max_samples
         if spent:
             break
-        if not walk.advance(log_probabilities(outcome.tally) - log_target, outcome.reading, target, spread):
+        if not walk.advance(outcome.tally.log_means() - log_target, outcome.reading, target, spread):
             return _unreachable(search, target, plan, outcome, tuple(trace))
     plan = dataclasses.replace(plan, tuning=tuple(trace))
     return _unfinished(search, plan, readout, outcome, point)
@@ -202,7 +198,7 @@ def _unfinished(search: Search, plan: Plan, readout: Root, outcome: Outcome, poi
 def _unreachable(
     search: Search, target: float, plan: Plan, pilot: Outcome, trace: tuple[TuningStep, ...]
 ) -> Estimate:
-    limit, reached = trace[-1].parameters[search.name], float(safe_exp(log_probabilities(pilot.tally)[0]))
+    limit, reached = trace[-1].parameters[search.name], float(safe_exp(pilot.tally.log_means()[0]))
     reason = f"No {search.name} gives {target:g}: at {limit:.4g}, the end of its range, the probability is {reached:.3g}."
     return Estimate(
         value=None,

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from . import checks
 from .arrays import Array, Rng
 from .biasing import Biasing, nudge_each
 from .noise import Noise
+from .plan import Plan
+from .runner import Point
 from .tally import Scores
+from .tuning import Pilot, Tunable, tune
 
 
 class Model(Protocol):
@@ -39,9 +42,29 @@ class ModelSampler:
         return max(noise.size for noise in self.model.inputs().values())
 
     def draw(self, rng: Rng, count: int) -> Scores:
-        draws, values = self.hits(self.draw_inputs(rng, count))
-        log_weights = self.log_ratio(draws) if self.biasings else None
-        return Scores.weighted(values, log_weights, count=count, evaluations=count * self.counts_evaluations)
+        draws = self.draw_inputs(rng, count)
+        values = np.atleast_2d(self.model.score(draws))
+        # Only the samples that score need a weight.
+        scored = np.flatnonzero(values[0] if len(values) == 1 else values.any(axis=0))
+        log_weights = self.log_ratio(self._rows(draws, scored)) if self.biasings else None
+        evaluations = count * self.counts_evaluations
+        return Scores.weighted(values.take(scored, axis=1), log_weights, count=count, evaluations=evaluations)
+
+    def pilot(self, rng: Rng, count: int) -> Pilot:
+        draws = self.draw_inputs(rng, count)
+        return Pilot(
+            np.atleast_2d(self.model.score(draws))[0],
+            self.log_ratio(draws),
+            lambda other, rows: other.log_proposal(self._rows(draws, rows)),
+            count * self.counts_evaluations,
+        )
+
+    def tuned_plan(self, point: Point, method: str | None = None) -> Plan:
+        """Tunes on the first row of the model's scores."""
+        sampler, trace = tune(self, point)
+        names = dict.fromkeys(part.method for part in self.biasings.values() if part.method != "mc")
+        counter = dataclasses.replace(self, biasings={})
+        return Plan(sampler, method or "+".join(names) or "mc", counter=counter, tuning=trace)
 
     def draw_inputs(self, rng: Rng, count: int) -> dict[str, Array]:
         return {
@@ -51,38 +74,19 @@ class ModelSampler:
             for name, noise in self.model.inputs().items()
         }
 
-    def hits(self, draws: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
-        """The biased inputs and the scores of the samples that score. No others need a weight."""
-        values = np.atleast_2d(self.model.score(draws))
-        scored = np.flatnonzero(values[0] if len(values) == 1 else values.any(axis=0))
-        return {name: draws[name].take(scored, axis=0) for name in self.biasings}, values.take(scored, axis=1)
-
     def log_ratio(self, draws: Mapping[str, Array]) -> Array:
-        inputs = self.model.inputs()
-        first, *rest = (
-            biasing.log_ratio(inputs[name], draws[name]) for name, biasing in self.biasings.items()
-        )
+        first, *rest = (part.log_ratio(noise, draws[name]) for name, (part, noise) in self._pairs().items())
         return sum(rest, first)
 
     def log_proposal(self, draws: Mapping[str, Array]) -> Array:
-        inputs = self.model.inputs()
         return np.sum(
-            [part.log_density(inputs[name], draws[name]) for name, part in self.biasings.items()], axis=0
+            [part.log_density(noise, draws[name]) for name, (part, noise) in self._pairs().items()], axis=0
         )
 
     def covers(self) -> bool:
-        return all(biasing.covers(noise) for biasing, noise in self._pairs())
+        return all(biasing.covers(noise) for biasing, noise in self._pairs().values())
 
-    def require_cover(self) -> None:
-        if not self.covers():
-            raise checks.InputError(
-                "biasing never draws some values that the input can take, so it may lose part of the event, "
-                "and no diagnostic on the weights would show it. Shifting a one-sided input does this, and so "
-                "does a proposal with a smaller support. Use Tilting, a Scaling of a positive input, or a "
-                "Proposal with the input's whole support"
-            )
-
-    def parameters(self) -> dict[str, object]:
+    def parameters(self) -> dict[str, Any]:
         prefixed = len(self.biasings) > 1
         return {
             f"{name}.{key}" if prefixed else key: value
@@ -92,10 +96,10 @@ class ModelSampler:
 
     @property
     def freedom(self) -> int:
-        return sum(biasing.freedom(noise) for biasing, noise in self._pairs())
+        return sum(biasing.freedom(noise) for biasing, noise in self._pairs().values())
 
     def nudged(self, step: Array) -> Self:
-        moved = nudge_each(self._pairs(), step)
+        moved = nudge_each(self._pairs().values(), step)
         return dataclasses.replace(self, biasings=dict(zip(self.biasings, moved, strict=True)))
 
     def bolder(self) -> Self:
@@ -103,6 +107,19 @@ class ModelSampler:
             self, biasings={name: part.bolder() for name, part in self.biasings.items()}
         )
 
-    def _pairs(self) -> list[tuple[Biasing, Noise]]:
+    def _pairs(self) -> dict[str, tuple[Biasing, Noise]]:
         inputs = self.model.inputs()
-        return [(biasing, inputs[name]) for name, biasing in self.biasings.items()]
+        return {name: (biasing, inputs[name]) for name, biasing in self.biasings.items()}
+
+    def _rows(self, draws: Mapping[str, Array], rows: Array) -> dict[str, Array]:
+        return {name: draws[name].take(rows, axis=0) for name in self.biasings}
+
+
+def require_cover(sampler: Tunable) -> None:
+    if not sampler.covers():
+        raise checks.InputError(
+            "biasing never draws some values that the input can take, so it may lose part of the event, and no "
+            "diagnostic on the weights would show it. Shifting a one-sided input does this, and so does a proposal "
+            "with a smaller support. Use Tilting, a Scaling of a positive input, or a Proposal with the input's "
+            "whole support"
+        )

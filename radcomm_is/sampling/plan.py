@@ -1,17 +1,16 @@
 """A sampler that is ready to run, and the verdict on its run."""
 
+import dataclasses
 import math
 import sys
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from . import diagnostics
-from .arrays import safe_exp
+from .arrays import Array, safe_exp
 from .estimate import Estimate, Status, TuningStep
 from .options import RunOptions
-from .readout import Probability, Readout
+from .readout import Audited, Probability, Readout
 from .runner import Outcome, Point, Sampler, chunk_sizes, seeded
 from .tally import Tally
 
@@ -21,7 +20,8 @@ class Plan:
     """A tuned sampler, with what the estimate will say of it.
 
     `counter` is plain counting on the same model, which `net_gain` is timed against. `notes` are
-    warnings that leave the status alone, and `doubts` make it `unreliable`.
+    warnings that leave the status alone, and `doubts` make it `unreliable`. `witnesses` are the logs
+    of the terms that this sampler would give at points of the event that were found without it.
     """
 
     sampler: Sampler
@@ -31,15 +31,24 @@ class Plan:
     tuning: tuple[TuningStep, ...] = ()
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    witnesses: Array | None = None
+    max_samples: int | None = None
+
+    def run(self, readout: Readout, point: Point) -> Outcome:
+        options = point.options
+        if self.max_samples and self.max_samples < (options.max_samples or math.inf):
+            options = dataclasses.replace(options, max_samples=self.max_samples)
+        audited = readout if self.witnesses is None else Audited(readout, self.witnesses)
+        return point.run(self.sampler, audited, options)
 
 
 def estimate_probability(plan: Plan, point: Point) -> Estimate:
-    outcome = point.run(plan.sampler, Probability(plan.counted))
-    return conclude(plan, outcome, point, probability_gain(outcome.tally), _underflow(outcome.tally))
+    outcome = plan.run(Probability(plan.counted), point)
+    return conclude(plan, outcome, point, probability_gain(outcome.tally), underflow(outcome.tally))
 
 
 def estimate_with(readout: Readout, plan: Plan, point: Point) -> Estimate:
-    return conclude(plan, point.run(plan.sampler, readout), point)
+    return conclude(plan, plan.run(readout, point), point)
 
 
 def exact_estimate(value: float) -> Estimate:
@@ -80,9 +89,8 @@ def probability_gain(tally: Tally) -> float | None:
     """p(1 − p) over the variance of one weighted sample."""
     if not (tally.hits[0] and tally.scatter[0, 0] > 0):
         return None
-    log_p = math.log(tally.mean[0]) + tally.log_scale[0]
     relative_variance = tally.scatter[0, 0] / (tally.count * tally.mean[0] ** 2)
-    return max(float(safe_exp(-log_p)) - 1, 0.0) / float(relative_variance)
+    return max(float(safe_exp(-tally.log_means()[0])) - 1, 0.0) / float(relative_variance)
 
 
 def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> float | None:
@@ -95,13 +103,12 @@ def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> flo
     return gain * (time.perf_counter() - start) / count * samples / spent
 
 
-def _underflow(tally: Tally) -> tuple[str, ...]:
-    if not tally.hits[0] or (log_p := math.log(tally.mean[0]) + tally.log_scale[0]) > np.log(
-        sys.float_info.min
-    ):
+def underflow(tally: Tally) -> tuple[str, ...]:
+    log_mean = tally.log_means()[0]
+    if not tally.hits[0] or abs(log_mean) < -math.log(sys.float_info.min):
         return ()
     return (
-        f"The probability is about 10^{log_p / math.log(10):.2f}, too small for a floating-point number.",
+        f"The value is about 10^{log_mean / math.log(10):.2f}, beyond the range of a floating-point number.",
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from . import diagnostics
-from .arrays import safe_exp
+from .arrays import Array, safe_exp
 from .options import RunOptions
 from .tally import Tally
 
@@ -114,3 +114,17 @@ class Ratio:
 
     def doubts(self, tally: Tally) -> tuple[str, ...]:
         return diagnostics.doubts(tally, 1) or diagnostics.doubts(tally, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Audited:
+    """A readout that also asks whether the run has sampled the whole event."""
+
+    readout: Readout
+    witnesses: Array
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        return self.readout.read(tally, options)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return self.readout.doubts(tally) or diagnostics.missed_mass(tally, self.witnesses)

@@ -67,7 +67,7 @@ def chunk_sizes(width: int, max_samples: int | None) -> Iterator[int]:
     largest = max(2**16 // width, smallest)
     done = 0
     while max_samples is None or done < max_samples:
-        size = min(max(done // 4, smallest, 2**13 // width), largest)
+        size = min(max(done // 8, smallest, 2**14 // width), largest)
         yield size if max_samples is None else min(size, max_samples - done)
         done += size
 

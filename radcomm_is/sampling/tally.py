@@ -1,10 +1,11 @@
 """A batch of weighted scores, and the small addable summary that is kept of it."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import LOG_ZERO, Array
+from .arrays import LOG_ZERO, Array, safe_log
 
 # How many of the largest terms a tally keeps, for the tail diagnostics.
 KEPT_TERMS = 256
@@ -33,9 +34,11 @@ class Scores:
         evaluations: int = 0,
     ) -> "Scores":
         """values · exp(log_weights). Either has one row, or one for each quantity."""
-        terms = np.atleast_2d(values).astype(float)
+        terms = np.atleast_2d(values)
         log_scale = np.zeros(len(terms))
-        if log_weights is not None:
+        if log_weights is None:
+            terms = terms.astype(float)
+        else:
             # A zero's weight must not set the scale: it can dwarf every weight that counts.
             logs = np.atleast_2d(log_weights) if values.all() else np.where(terms, log_weights, -np.inf)
             top = logs.max(axis=1, initial=LOG_ZERO)
@@ -69,7 +72,7 @@ class Tally:
     def of(cls, scores: Scores) -> "Tally":
         sizes = np.abs(scores.terms)
         given = sizes.shape[1]
-        hits, absolute_sum = (sizes > 0).sum(axis=1), sizes.sum(axis=1)
+        hits, absolute_sum = np.array([np.count_nonzero(row > 0) for row in sizes]), sizes.sum(axis=1)
         if given > KEPT_TERMS:
             sizes.partition(given - KEPT_TERMS, axis=1)
         largest = _largest(sizes[:, -KEPT_TERMS:], np.zeros((len(sizes), KEPT_TERMS)))
@@ -111,6 +114,18 @@ class Tally:
             _largest(self.largest * ours[:, None], other.largest * theirs[:, None]),
             self.evaluations + other.evaluations,
         )
+
+    def row(self, index: int) -> "Tally":
+        """The tally of one row alone."""
+        rows = slice(index, index + 1)
+        sliced = {
+            name: getattr(self, name)[rows]
+            for name in ("log_scale", "mean", "absolute_sum", "hits", "largest")
+        }
+        return dataclasses.replace(self, scatter=self.scatter[rows, rows], **sliced)
+
+    def log_means(self) -> Array:
+        return safe_log(np.abs(self.mean)) + self.log_scale
 
     def stderr(self, gradient: Array) -> float:
         """The standard error of gradient · mean, which is the delta method for a function of the means."""

@@ -5,17 +5,18 @@ parameters a. With s = ∇ log f* and the samples weighted by (score · W)², th
 Hessian is cov(s) plus a term that the Fisher information of f* stands in for, which keeps it positive.
 """
 
-import dataclasses
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from .arrays import Array, log_sum_exp, normalized, safe_exp, safe_log
+from .arrays import Array, Rng, log_sum_exp, normalized, safe_exp, safe_log
+from .checks import InputError
 from .estimate import TuningStep
-from .model import ModelSampler
-from .plan import Plan
-from .runner import Point
+from .runner import Point, Sampler
 
 MAX_STEPS = 40
 FIRST_PILOT = 1000
@@ -25,56 +26,78 @@ MAX_STRIDE = 1.5
 DIFFERENCE = 1e-5
 
 
-def tuned_plan(sampler: ModelSampler, method: str, point: Point) -> Plan:
-    """Tune what is tunable in `sampler`, on the first row of its model's scores."""
-    trace: tuple[TuningStep, ...] = ()
-    if sampler.freedom:
-        sampler, trace = _tune(sampler, point)
-    return Plan(sampler, method, counter=dataclasses.replace(sampler, biasings={}), tuning=trace)
+@dataclass(frozen=True)
+class Pilot:
+    """Scores and log weights. `replay` gives log f* of the chosen samples under another sampler's biasing."""
+
+    scores: Array
+    log_weights: Array
+    replay: Callable[[Any, Array], Array]
+    evaluations: int
 
 
-def _tune(sampler: ModelSampler, point: Point) -> tuple[ModelSampler, tuple[TuningStep, ...]]:
+class Tunable(Sampler, Protocol):
+    @property
+    def freedom(self) -> int: ...
+    def pilot(self, rng: Rng, count: int) -> Pilot: ...
+    def parameters(self) -> dict[str, Any]: ...
+    def nudged(self, step: Array) -> Self: ...
+    def bolder(self) -> Self: ...
+    def covers(self) -> bool: ...
+
+
+Tuned = TypeVar("Tuned", bound=Tunable)
+
+
+def tune(sampler: Tuned, point: Point) -> tuple[Tuned, tuple[TuningStep, ...]]:
+    """The tuned sampler, and a trace whose last step holds the parameters that it ended with."""
+    if not sampler.freedom:
+        return sampler, ()
     rng, count, trace = point.pilot_rng(), FIRST_PILOT, []
     most, wanted_ess = max(MAX_PILOT_NUMBERS // max(sampler.width, 64), count), 40 + 10 * sampler.freedom
     for _ in range(MAX_STEPS):
-        draws = sampler.draw_inputs(rng, count)
-        hits, values = sampler.hits(draws)
-        point.evaluations += count * sampler.counts_evaluations
-        log_terms = safe_log(np.abs(values[0], dtype=float)) + sampler.log_ratio(hits)
-        counts = np.isfinite(log_terms)
-        if not counts.any():
-            trace.append(TuningStep(sampler.parameters(), 0.0, 0.0, count))
-            moved, stride, ess, count = sampler.bolder(), math.inf, 0.0, min(2 * count, most)
+        pilot = sampler.pilot(rng, count)
+        point.evaluations += pilot.evaluations
+        log_terms = safe_log(np.abs(pilot.scores, dtype=float)) + pilot.log_weights
+        terms = normalized(log_terms)
+        ess = float(1 / (terms @ terms)) if terms.any() else 0.0
+        value = terms @ np.sign(pilot.scores * 1.0) * safe_exp(log_sum_exp(log_terms)) / count
+        trace.append(TuningStep(sampler.parameters(), float(value), ess, count))
+        if not ess:
+            sampler, count = _first_valid(sampler.bolder(), sampler), min(2 * count, most)
+            settled = False
         else:
-            terms = normalized(log_terms[counts])
-            ess = float(1 / (terms @ terms))
-            value = (terms @ np.sign(values[0, counts] * 1.0)) * safe_exp(log_sum_exp(log_terms)) / count
-            trace.append(TuningStep(sampler.parameters(), float(value), ess, count))
-            step, stride = _newton_step(sampler, draws, {name: x[counts] for name, x in hits.items()}, terms)
-            moved = sampler.nudged(step)
-        if moved.covers():
-            sampler = moved
-        near = stride**2 * ess <= max(4 * sampler.freedom, 0.01 * ess)
-        if (near and (ess >= wanted_ess or count == most)) or point.out_of_time:
+            step, stride = _newton_step(sampler, pilot, terms)
+            sampler = _first_valid(*(sampler.nudged(step * part) for part in (1, 0.4, 0.1)), sampler)
+            # A step that the pilot's own noise explains ends the search, once the pilot is large enough.
+            near = stride**2 * ess <= max(4 * sampler.freedom, 0.01 * ess)
+            settled = near and (ess >= wanted_ess or count == most)
+            if near:
+                count = min(math.ceil(count * min(1.5 * wanted_ess / ess, 4)), most)
+        if settled or point.out_of_time:
             break
-        if near:
-            count = min(math.ceil(count * min(1.5 * wanted_ess / ess, 4)), most)
     return sampler, (*trace, TuningStep(sampler.parameters(), math.nan, 0.0, 0))
 
 
-def _newton_step(
-    sampler: ModelSampler, draws: Mapping[str, Array], hits: Mapping[str, Array], terms: Array
-) -> tuple[Array, float]:
+def _first_valid(*candidates: Tuned) -> Tuned:
+    for candidate in candidates[:-1]:
+        with contextlib.suppress(InputError):
+            if candidate.covers():
+                return candidate
+    return candidates[-1]
+
+
+def _newton_step(sampler: Tunable, pilot: Pilot, terms: Array) -> tuple[Array, float]:
     """The step, and its length in standard deviations of the proposal."""
-    some = {name: draws[name][: FIRST_PILOT + 20 * sampler.freedom] for name in hits}
-    both = {name: np.concatenate([hits[name], some[name]]) for name in hits}
-    here = sampler.log_proposal(both)
-    nudges = DIFFERENCE * np.eye(sampler.freedom)
-    slopes = np.array([sampler.nudged(nudge).log_proposal(both) - here for nudge in nudges]) / DIFFERENCE
-    at_hits, anywhere = np.hsplit(np.nan_to_num(slopes, posinf=0.0, neginf=0.0), [len(terms)])
+    hits = np.flatnonzero(terms)
+    rows = np.append(hits, np.arange(min(FIRST_PILOT + 20 * sampler.freedom, len(terms))))
+    here, nudges = pilot.replay(sampler, rows), DIFFERENCE * np.eye(sampler.freedom)
+    with np.errstate(invalid="ignore"):
+        slopes = np.array([pilot.replay(sampler.nudged(nudge), rows) - here for nudge in nudges]) / DIFFERENCE
+    at_hits, anywhere = np.hsplit(np.nan_to_num(slopes, posinf=0.0, neginf=0.0), [len(hits)])
 
     fisher = anywhere @ anywhere.T / anywhere.shape[1]
-    weights = terms**2 / (terms @ terms)
+    weights = terms[hits] ** 2 / (terms @ terms)
     descent = at_hits @ weights
     centred = at_hits - descent[:, None]
     step = np.linalg.lstsq((centred * weights) @ centred.T + fisher, descent, rcond=1e-9)[0]

@@ -1,0 +1,172 @@
+"""The threshold that a statistic reaches with a given probability."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, safe_exp
+from ..biasing import Biasing
+from ..estimate import Estimate
+from ..functions import TailModel
+from ..inverse import Search, solve_for
+from ..model import ModelSampler
+from ..options import RunOptions
+from ..plan import Plan, conclude
+from ..readout import Probability, Reading, critical_value, shortfall
+from ..runner import Point
+from ..tally import Tally
+from .explore import climb
+from .fit import BlendSampler
+from .splitting import SplittingSampler
+from .strategy import LIKELY, Survey, first_look
+from .system import System
+
+PILOT = 20_000
+MAX_REFITS = 6
+# The proposal is fitted to an event this many nats likelier than the target, so that it holds the answer.
+HEADROOM = 0.9
+# A value with this share of the target probability makes the statistic discrete.
+ATOM_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedance:
+    """A pilot's distinct values in falling order, with the log probability and the count at or above each."""
+
+    values: Array
+    log_tails: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, statistic: Array, log_weights: Array) -> "Exceedance":
+        order = np.argsort(-statistic)
+        last = np.flatnonzero(np.append(statistic[order][1:] != statistic[order][:-1], True))
+        log_tails = np.logaddexp.accumulate(log_weights[order]) - math.log(len(order))
+        return cls(statistic[order][last], log_tails[last], last + 1)
+
+    def index(self, log_tail: float) -> int:
+        """Of the largest value that is reached at least this often."""
+        return min(int(self.log_tails.searchsorted(log_tail)), len(self.values) - 1)
+
+    def at(self, log_tail: float) -> float:
+        return float(self.values[self.index(log_tail)])
+
+    def is_atom(self, index: int) -> bool:
+        ties = self.counts[index] - (self.counts[index - 1] if index else 0)
+        return bool(ties >= max(10, ATOM_SHARE * self.counts[index]))
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Probability):
+    """Reads the first of the rising `values` whose row has a probability of `target` or less."""
+
+    values: tuple[float, ...] = ()
+    target: float = 0.0
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        unit, t = safe_exp(tally.log_scale), critical_value(tally.count, options.confidence)
+        tails, errors = (
+            tally.mean * unit,
+            t * unit * np.array([tally.stderr(row) for row in np.eye(len(unit))]),
+        )
+        value, low, high = (self._first(tails + sign * errors) for sign in (0, -1, 1))
+        nearest = np.argmin(np.abs(tails - self.target))
+        short = shortfall(errors[nearest], options.rtol * max(tails[nearest], self.target))
+        return Reading(value, (high - low) / (2 * t) if high > low else 0.0, low, high, short)
+
+    def _first(self, tails: Array) -> float:
+        return next(
+            (value for value, tail in zip(self.values, tails, strict=True) if tail <= self.target), math.inf
+        )
+
+
+def find_threshold(
+    model: TailModel, target: float, biasings: Mapping[str, Biasing], point: Point
+) -> Estimate:
+    survey, pilot = _locate(model, math.log(target), point)
+    if pilot is None:
+        reason = "No value of the statistic was found that is reached so rarely. It may be bounded, or flat."
+        return Estimate(value=None, status="unreliable", warnings=(reason,), method=point.options.method)
+
+    def scoring(plan: Plan, thresholds: Array) -> Plan:
+        moved = dataclasses.replace(model, thresholds=thresholds)
+        if biasings:
+            tuned = ModelSampler(moved, biasings, counts_evaluations=True).tuned_plan(point)
+            return dataclasses.replace(tuned, witnesses=_witnesses(survey, tuned, thresholds[0]))
+        sampler = plan.sampler
+        if isinstance(sampler, BlendSampler | SplittingSampler):
+            sampler = dataclasses.replace(sampler, system=System(moved, survey.system.goal))
+        else:
+            sampler = ModelSampler(moved, counts_evaluations=True)
+        witnesses = plan.witnesses
+        if witnesses is not None and survey.fit:
+            witnesses = witnesses[survey.fit.particles.guide >= thresholds[0]]
+        return dataclasses.replace(plan, sampler=sampler, witnesses=witnesses, tuning=())
+
+    index = pilot.index(math.log(target))
+    if pilot.is_atom(index):
+        rising = pilot.values[max(index - 3, 0) : index + 2][::-1]
+        rising = rising[rising >= min(survey.system.goal or 0.0, pilot.values[index])]
+        return survey.answer(lambda plan: _discrete(scoring(plan, rising), rising, target, point))
+    odds = math.log(target / (1 - target))
+    more, less = (pilot.at(-math.log1p(math.exp(-odds - nats))) for nats in (0.3, -0.3))
+    stride = max((less - more) / 2, 4 * math.ulp(less))
+    start, limits = float(pilot.values[index]), (-math.inf, math.inf)
+    return survey.answer(
+        lambda plan: solve_for(
+            target, Search("threshold", lambda t, _: scoring(plan, t), start, stride, limits), point
+        )
+    )
+
+
+def _locate(model: TailModel, log_target: float, point: Point) -> tuple[Survey, Exceedance | None]:
+    """A survey of an event a little likelier than the target, and a pilot from its sampler."""
+
+    def survey_at(level: float) -> Survey:
+        return Survey(System(dataclasses.replace(model, thresholds=np.array([level])), level), point)
+
+    endless = survey_at(math.inf)
+    start = first_look(endless.system, point)
+    if log_target >= math.log(LIKELY):
+        pilot = Exceedance.of(start.guide, np.zeros(len(start)))
+        return survey_at(pilot.at(log_target + HEADROOM)), pilot
+    levels = climb(endless.system, start, point, log_target + HEADROOM).levels
+    likelier = [level.guide for level in levels if level.log_probability > log_target] or [start.guide.min()]
+    level = likelier[-1]
+    for _ in range(MAX_REFITS):
+        survey = survey_at(level)
+        if survey.fit is None:
+            break
+        point.evaluations += PILOT
+        statistic, _, log_weights = survey.fit.sampler.sample(point.pilot_rng(), PILOT)
+        pilot = Exceedance.of(statistic, log_weights)
+        holds = pilot.at(log_target + HEADROOM / 2) >= level
+        resolved = pilot.counts[max(pilot.index(log_target) - 1, 0)] > PILOT / 100
+        better = pilot.at(log_target + HEADROOM)
+        if (holds and resolved) or better == level or point.out_of_time:
+            return survey, pilot if pilot.index(log_target) else None
+        level = better
+    return survey, None
+
+
+def _witnesses(survey: Survey, plan: Plan, threshold: float) -> Array | None:
+    if survey.fit is None or not isinstance(plan.sampler, ModelSampler):
+        return None
+    inside = survey.fit.particles[survey.fit.particles.guide >= threshold]
+    return plan.sampler.log_ratio(survey.system.draws(inside.u))
+
+
+def _discrete(plan: Plan, rising: Array, target: float, point: Point) -> Estimate:
+    outcome = plan.run(Step(plan.counted, tuple(rising.tolist()), target), point)
+    row = int(rising.searchsorted(outcome.reading.value))
+    if not 0 < row < len(rising):
+        reason = "No value of this discrete statistic was found that is reached so rarely. It may be bounded."
+        return dataclasses.replace(
+            conclude(plan, outcome, point, doubts=(reason,)), value=None, low=None, high=None
+        )
+    reached = outcome.tally.mean[row] * math.exp(outcome.tally.log_scale[row])
+    note = f"The statistic is discrete: it reaches this threshold with a probability of about {reached:.3g}."
+    return conclude(dataclasses.replace(plan, notes=(note,)), outcome, point)

@@ -1,0 +1,118 @@
+"""Which sampler serves a system, and what to do when it fails its diagnostics."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..estimate import Estimate
+from ..model import ModelSampler
+from ..plan import Plan, estimate_probability
+from ..runner import Point
+from .explore import CHAIN_LENGTH, CHAINS, Climb, climb, scout
+from .fit import Fit, fit
+from .splitting import SplittingSampler
+from .system import Particles, System
+
+METHODS = ("auto", "mc", "adaptive-mixture", "subset")
+# From this probability up, counting is as quick as exploring would be.
+LIKELY = 0.03
+# From this relative variance up, repeats of subset simulation are the quicker way.
+HOPELESS = 2000.0
+# A climb's own error is below this, so a larger gap to the mixture's pilot is a missed region.
+MISLED_NATS = 3.0
+UNREACHED_SAMPLES = 100_000
+
+
+def first_look(system: System, point: Point) -> Particles:
+    """Plain samples. A model that is undefined at any of them is at fault."""
+    u = point.pilot_rng().standard_normal((CHAINS * CHAIN_LENGTH, system.dimension))
+    particles = system.probe(u, point)
+    if (suspects := np.isinf(particles.guide)).any():
+        point.evaluations += int(suspects.sum())
+        system.scores(u[suspects], np.zeros(suspects.sum()), -np.inf)
+    return particles
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of a system. Each part is worked out when it is first needed."""
+
+    system: System
+    point: Point
+
+    @cached_property
+    def start(self) -> Particles:
+        return first_look(self.system, self.point)
+
+    @cached_property
+    def climb(self) -> Climb:
+        return climb(self.system, self.start, self.point)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """None if the event was never reached."""
+        scouts = scout(self.system, self.point, desperate=not len(self.climb.found))
+        found = Particles.joined([self.climb.found, scouts])
+        return fit(self.system, found, self.point) if len(found) else None
+
+    @property
+    def likely(self) -> bool:
+        return self.system.goal is not None and np.isfinite(self.start.log_score).mean() >= LIKELY
+
+    @property
+    def climbed(self) -> bool:
+        return bool(self.climb.levels) and self.climb.levels[-1].guide == self.system.goal
+
+    def counting(self) -> Plan:
+        sampler = ModelSampler(self.system.model, counts_evaluations=True)
+        return Plan(sampler, "mc", counted=self.system.goal is not None)
+
+    def mixture(self, fitted: Fit) -> Plan:
+        counter = self.counting().sampler
+        return Plan(
+            fitted.sampler,
+            "adaptive-mixture",
+            counter=counter,
+            tuning=fitted.trace,
+            witnesses=fitted.witnesses(),
+        )
+
+    def splitting(self) -> Plan:
+        doubts: tuple[str, ...] = ()
+        if self.fit and self.fit.log_mean > self.climb.levels[-1].log_probability + MISLED_NATS:
+            doubts = (
+                "Most of the event lies where the statistic does not lead, so subset simulation misses it. Give a "
+                "statistic that grows towards every region, or estimate the regions one by one.",
+            )
+        return Plan(SplittingSampler(self.system, self.climb.levels), "subset", doubts=doubts)
+
+    def plan(self) -> Plan:
+        """The sampler to try first."""
+        method = self.point.options.method
+        if method == "mc" or (method == "auto" and self.likely):
+            return self.counting()
+        if method == "subset" and self.climbed:
+            return self.splitting()
+        if self.fit is None:
+            reason = (
+                f"The event was never reached in {self.point.evaluations:,} evaluations, so only counting's bound "
+                "is known. It may be impossible. If not, give a statistic that grows towards it, or a biasing."
+            )
+            return dataclasses.replace(self.counting(), doubts=(reason,), max_samples=UNREACHED_SAMPLES)
+        if method == "auto" and self.climbed and self.fit.relative_variance > HOPELESS:
+            return self.splitting()
+        return self.mixture(self.fit)
+
+    def answer(self, conclude: Callable[[Plan], Estimate]) -> Estimate:
+        """Run the first sampler, and fall back on subset simulation if it is not to be trusted."""
+        estimate = conclude(self.plan())
+        retry = estimate.status == "unreliable" and estimate.method == "adaptive-mixture"
+        if retry and self.point.options.method == "auto" and self.climbed and not self.point.out_of_time:
+            estimate = conclude(self.splitting())
+        return estimate
+
+    def probability(self) -> Estimate:
+        return self.answer(lambda plan: estimate_probability(plan, self.point))

@@ -1,0 +1,167 @@
+"""Expectations under a target density that is known only up to a constant."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Array, Rng, normalized
+from .biasing import Biasing, Unbiased
+from .distributions import Distributions
+from .estimate import Estimate, TuningStep
+from .functions import UserFunction
+from .mixture import Mixture
+from .noise import Gaussian, Noise
+from .options import RunKeywords
+from .own_system import Function, own_options
+from .plan import Plan, conclude, underflow
+from .proposals import Proposal
+from .question import labelled
+from .readout import Mean, Ratio
+from .runner import Outcome, Point
+from .tally import Scores
+
+SAMPLES_PER_PROPOSAL = 200
+# Each adapted proposal is also drawn this many times as wide in variance, because fitted tails are light.
+WIDENING = 4.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SelfNormalized(Estimate):
+    """`constant` estimates the target's integral. `log_constant` holds it where a float cannot."""
+
+    constant: Estimate
+    log_constant: float
+
+
+@dataclass(frozen=True)
+class TargetSampler:
+    """Two rows: weight × function, and weight."""
+
+    function: UserFunction
+    log_target: UserFunction
+    proposal: Biasing
+    space: Noise
+
+    @property
+    def width(self) -> int:
+        return max(self.space.size, 8)
+
+    def draw(self, rng: Rng, count: int) -> Scores:
+        x, log_weights = self.sample(rng, count)
+        values = np.where(log_weights > -np.inf, self.function(x), 0.0)
+        if not np.isfinite(values).all():
+            raise self.function.undefined({"x": x[~np.isfinite(values)]}, "NaN or infinity")
+        return Scores.weighted(np.array([values, np.ones(count)]), log_weights, evaluations=count)
+
+    def sample(self, rng: Rng, count: int) -> tuple[Array, Array]:
+        x = self.proposal.draw(self.space, rng, count)
+        logs = self.log_target(x).astype(float)
+        if not (logs < np.inf).all():
+            raise self.log_target.undefined(
+                {"x": x[~(logs < np.inf)]}, "NaN or +inf (a density of zero is -inf)"
+            )
+        return x, logs - self.proposal.log_density(self.space, x)
+
+
+def self_normalized(
+    function: Function, log_target: Function, proposal: Any, **options: Unpack[RunKeywords]
+) -> SelfNormalized:
+    """E[function(X)] ≈ Σ w·function / Σ w, with w = target / proposal and a delta-method interval.
+
+    `log_target` maps an (n, d) array to the log of the unnormalized density, and `proposal` lists frozen
+    distributions, which must cover the target. For a rare event under a known density, use `tail_probability`.
+
+    >>> from scipy import stats
+    >>> mean = self_normalized(lambda x: x[:, 0], lambda x: np.log(x**2 * (1 - x)), [stats.uniform()], rng=1)
+    >>> round(mean.value, 1), round(1 / mean.constant.value)
+    (0.6, 12)
+    """
+    point = Point(own_options(options, False, ("auto",)))
+    space = Distributions.of("proposal", proposal)
+    sampler = TargetSampler(
+        UserFunction("function", function), UserFunction("log_target", log_target), Unbiased(), space
+    )
+    return _estimate(Plan(sampler, "self-normalized"), point)
+
+
+def population_monte_carlo(
+    function: Function,
+    log_target: Function,
+    centres: ArrayLike,
+    *,
+    scale: float = 1.0,
+    rounds: int = 20,
+    **options: Unpack[RunKeywords],
+) -> SelfNormalized:
+    """`self_normalized`, with a population of normal proposals that first adapts to the target.
+
+    One proposal of deviation `scale` starts at each row of `centres`. In each round all samples are weighted
+    by the whole population, and each proposal moves to the weighted mean and covariance of its own share.
+    The estimate comes from fresh samples. A mode far from every centre is not found.
+    """
+    point = Point(own_options(options, False, ("auto",)))
+    rows = checks.list_of(checks.one_or_list(checks.finite))("centres", centres)
+    if len({np.size(row) for row in rows}) > 1:
+        raise checks.refuse("centres", centres, "rows of equal length")
+    means = np.array([np.ravel(row) for row in rows])
+    covariances = np.array([np.eye(means.shape[1]) * checks.positive("scale", scale) ** 2] * len(means))
+    named = UserFunction("function", function), UserFunction("log_target", log_target)
+    rng, count, trace = point.pilot_rng(), SAMPLES_PER_PROPOSAL * means.size, []
+    for _ in range(checks.whole(0, 10_000)("rounds", rounds)):
+        population = _population(means, covariances)
+        sampler = TargetSampler(*named, population, Gaussian(means.shape[1:]))
+        x, log_weights = sampler.sample(rng, count)
+        point.evaluations += count
+        weights = normalized(log_weights)
+        ess = float(1 / (weights @ weights)) if weights.any() else 0.0
+        trace.append(TuningStep({"centres": means.tolist()}, math.nan, ess, count))
+        logs = np.array([part.log_density(sampler.space, x) for part in population.parts[: len(means)]])
+        means, covariances = _adapt(
+            means, covariances, x, log_weights + scipy.special.log_softmax(logs, axis=0)
+        )
+        if point.out_of_time:
+            break
+    sampler = TargetSampler(*named, _population(means, covariances), Gaussian(means.shape[1:]))
+    return _estimate(Plan(sampler, "population", tuning=tuple(trace)), point)
+
+
+def _population(means: Array, covariances: Array) -> Mixture:
+    normals = [
+        Proposal(scipy.stats.multivariate_normal(mean, width * covariance))
+        for width in (1.0, WIDENING)
+        for mean, covariance in zip(means, covariances, strict=True)
+    ]
+    return Mixture(normals, np.repeat([0.7, 0.3], len(means)))
+
+
+def _adapt(means: Array, covariances: Array, x: Array, log_shares: Array) -> tuple[Array, Array]:
+    """Each proposal's weights are normalized on their own, so one at a light mode is not drawn off it."""
+    shares = normalized(log_shares)
+    moved = np.where(shares.any(axis=1, keepdims=True), shares @ x, means)
+    offsets = x - moved[:, None]
+    measured = np.einsum("kn,kni,knj->kij", shares, offsets, offsets)
+    # A covariance from few effective samples would collapse, so it is trusted only as far as they go.
+    ess = shares.sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
+    trust = (ess / (ess + 10 * x.shape[1]))[:, None, None]
+    return moved, trust * measured + (1 - trust) * covariances
+
+
+def _estimate(plan: Plan, point: Point) -> SelfNormalized:
+    outcome = plan.run(Ratio(), point)
+    weights = outcome.tally.row(1)
+    alone = Outcome(weights, Mean().read(weights, point.options), Mean().doubts(weights))
+    constant = conclude(dataclasses.replace(plan, tuning=()), alone, point, doubts=underflow(weights))
+    if constant.status == "budget":
+        reason = "The run stopped on the expectation's precision, so this interval is wider than rtol."
+        constant = dataclasses.replace(constant, warnings=(reason,))
+    return labelled(conclude(plan, outcome, point), point, "expectation").detailed(
+        SelfNormalized,
+        constant=labelled(constant, point, "constant"),
+        log_constant=float(weights.log_means()[0]),
+    )
