@@ -32,13 +32,14 @@ class Plan:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     witnesses: Array | None = None
+    widens: bool = False
     max_samples: int | None = None
 
     def run(self, readout: Readout, point: Point) -> Outcome:
         options = point.options
         if self.max_samples and self.max_samples < (options.max_samples or math.inf):
             options = dataclasses.replace(options, max_samples=self.max_samples)
-        audited = readout if self.witnesses is None else Audited(readout, self.witnesses)
+        audited = readout if self.witnesses is None else Audited(readout, self.witnesses, self.widens)
         return point.run(self.sampler, audited, options)
 
 

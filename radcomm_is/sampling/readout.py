@@ -12,10 +12,13 @@ from .arrays import Array, safe_exp
 from .options import RunOptions
 from .tally import Tally
 
+WIDENING, WIDENED_ESS = 2.0, 400
+
 
 @dataclass(frozen=True)
 class Reading:
-    """`shortfall` is the interval's half-width over the one asked for: 1 or less is precise enough."""
+    """`shortfall` is the interval's half-width over the one asked for: 1 or less is precise enough, and 0
+    ends a run at once."""
 
     value: float
     stderr: float
@@ -118,13 +121,26 @@ class Ratio:
 
 @dataclass(frozen=True, eq=False)
 class Audited:
-    """A readout that also asks whether the run has sampled the whole event."""
+    """A readout that also asks whether the run has sampled the whole event.
+
+    The witnesses bound what a heavy tail of weights can hide. With `widens`, such a tail therefore makes the
+    interval wider, and the run longer, in place of a doubt.
+    """
 
     readout: Readout
     witnesses: Array
+    widens: bool
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
-        return self.readout.read(tally, options)
+        plain = self.readout.read(tally, options)
+        if not (self._may_widen(tally) and self.readout.doubts(tally)):
+            return plain
+        low, high = (plain.value + WIDENING * (end - plain.value) for end in (plain.low, plain.high))
+        return Reading(plain.value, WIDENING * plain.stderr, low, high, WIDENING * plain.shortfall)
 
     def doubts(self, tally: Tally) -> tuple[str, ...]:
-        return self.readout.doubts(tally) or diagnostics.missed_mass(tally, self.witnesses)
+        own = () if self._may_widen(tally) else self.readout.doubts(tally)
+        return own or diagnostics.missed_mass(tally, self.witnesses)
+
+    def _may_widen(self, tally: Tally) -> bool:
+        return self.widens and tally.ess() >= WIDENED_ESS

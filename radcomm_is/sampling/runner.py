@@ -19,9 +19,9 @@ from .tally import Scores, Tally
 
 # A run that is over sooner than this would only be slowed by starting threads.
 SOLO_SECONDS = 0.02
-# While the diagnostics have doubts, go on to this fraction of the half-width asked for: noise clears
-# with more samples, and a real fault does not.
-DOUBTED_SHORTFALL = 0.35
+# A run that is precise but doubted goes on to this many times its samples: noise in the diagnostics clears
+# with more, and a real fault does not.
+PATIENCE = 16
 
 
 class Sampler(Protocol):
@@ -112,13 +112,16 @@ class Point:
         stage = (self._index, next(self._stages))
         sizes = chunk_sizes(sampler.width, options.max_samples)
         chunks = (Chunk(sampler, options.seed, (*stage, index), size) for index, size in enumerate(sizes))
+        last_count = math.inf
         with closing(self._tallies(chunks)) as tallies:
             for tally in itertools.accumulate(tallies):
                 reading = readout.read(tally, options)
                 self._report(tally, reading, options)
-                if self.out_of_time or reading.shortfall <= DOUBTED_SHORTFALL:
-                    break
-                if reading.shortfall <= 1 and not readout.doubts(tally):
+                if reading.shortfall <= 1:
+                    last_count = min(last_count, PATIENCE * tally.count)
+                    if reading.shortfall == 0 or tally.count >= last_count or not readout.doubts(tally):
+                        break
+                if self.out_of_time:
                     break
         self.evaluations += tally.evaluations
         return Outcome(tally, reading, readout.doubts(tally))

@@ -22,7 +22,8 @@ MAX_STALLS = 4
 LOG_SMALLEST = math.log(1e-100)
 SCOUT_SCALES = (1.4, 2.0, 2.8, 4.0, 6.0)
 SCOUT_BATCH = 4000
-SCOUTS_PER_SCALE = 400
+SCOUTS_PER_SCALE = 100
+FOUND = 200
 MAX_SCOUT_NUMBERS = 3e7
 
 
@@ -66,7 +67,7 @@ def climb(system: System, start: Particles, point: Point, log_floor: float = LOG
             break
     everyone = Particles.joined([*passed, particles])
     log_share = np.concatenate([*log_shares, particles.log_score + log_mass - math.log(len(particles))])
-    count = CHAINS * CHAIN_LENGTH // 2 if np.isfinite(log_share).any() else 0
+    count = FOUND if np.isfinite(log_share).any() else 0
     return Climb(tuple(levels), everyone[resample(log_share, count, rng)])
 
 
@@ -88,7 +89,7 @@ def scout(system: System, point: Point, desperate: bool) -> Particles:
     found = [_scout_once(system, point, rng, scale) for scale in SCOUT_SCALES]
     rounds = min(MAX_SCOUT_NUMBERS / system.dimension, 2e6) / (SCOUT_BATCH * len(SCOUT_SCALES))
     while desperate and len(found) < rounds * len(SCOUT_SCALES) and not point.out_of_time:
-        if sum(map(len, found)) >= SCOUTS_PER_SCALE:
+        if sum(map(len, found)) >= FOUND:
             break
         found += [_scout_once(system, point, rng, scale * rng.uniform(0.7, 1.4)) for scale in SCOUT_SCALES]
     return Particles.joined(found)
@@ -96,7 +97,7 @@ def scout(system: System, point: Point, desperate: bool) -> Particles:
 
 def _scout_once(system: System, point: Point, rng: Rng, scale: float) -> Particles:
     tried = system.probe(scale * rng.standard_normal((SCOUT_BATCH, system.dimension)), point)
-    # The likeliest hits first: in few dimensions the rest lie in regions of no weight.
-    likelihood = tried.log_score - (tried.u**2).sum(axis=1) / 2
-    best = np.argsort(-likelihood)[:SCOUTS_PER_SCALE]
-    return tried[best[np.isfinite(likelihood[best])]]
+    hits = tried[np.isfinite(tried.log_score)]
+    # Half are the likeliest, because in few dimensions most hits lie in regions of no weight.
+    likeliest = np.argsort((hits.u**2).sum(axis=1) / 2 - hits.log_score)[: SCOUTS_PER_SCALE // 2]
+    return hits[np.union1d(likeliest, np.arange(min(len(hits), SCOUTS_PER_SCALE // 2)))]

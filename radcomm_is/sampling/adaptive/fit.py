@@ -1,23 +1,24 @@
 """From the points that exploring found to a proposal that covers them all, in their true proportions."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Rng, log_sum_exp, normalized
+from ..arrays import Array, Rng, log_sum_exp, normalized, safe_exp
 from ..estimate import TuningStep
 from ..runner import Point
 from ..tally import Scores
-from .gaussians import Gaussians, fit_gaussians
+from .gaussians import Gaussians, complete, grow
 from .moves import Walker
-from .product import fit_product
+from .product import fit_classes, fit_product
 from .system import Particles, System
 
-POPULATION = 3000
-FIRST_STEPS, LATER_STEPS, JUMPS = 18, 5, 3
+ANCHORS, SNAPSHOTS = 600, 5
+SETTLING_STEPS, SNAPSHOT_STEPS, STIRRING_STEPS, JUMPS = 100, 20, 5, 3
 MAX_ROUNDS = 7
 # Below this relative variance, another round would cost more than it saves.
 GOOD_ENOUGH = 8.0
@@ -86,54 +87,71 @@ def fit(system: System, found: Particles, point: Point) -> Fit:
     """Fit a blend to the particles, and let them jump to its samples. Repeat while the blend improves.
 
     The jumps are Metropolis–Hastings moves, so a particle in a region of no weight leaves it, and one in a
-    region that the blend neglects stays until a later fit covers it.
+    region that the blend neglects stays until a later fit covers it. Anchors never jump, so that a region
+    is not given up before it has been fitted well.
     """
     rng = point.pilot_rng()
     walker = Walker(functools.partial(system.probe, point=point), rng)
-    particles = _wander(walker, found[np.arange(max(POPULATION, len(found))) % len(found)], FIRST_STEPS)
+    states = [_wander(walker, found[np.arange(ANCHORS) % len(found)], SETTLING_STEPS, point)]
+    while len(states) < SNAPSHOTS:
+        states.append(_wander(walker, states[-1], SNAPSHOT_STEPS, point))
+    anchors, particles = states[-1], Particles.joined(states)
     # Without a goal nothing says that the score is small elsewhere, so the original density stays in.
-    original = Gaussians(np.ones(1), np.zeros((1, system.dimension)), (None,))
-    defences: list[Density] = [original] if system.goal is None else []
+    defences: list[Density] = [] if system.goal is not None else [Gaussians.standard(system.dimension)]
     trace: list[TuningStep] = []
     variances: list[float] = []
     while True:
-        gaussians = fit_gaussians(particles.u, rng)
-        blend = _blend([gaussians, fit_product(particles.u, system.jumps())], defences, particles.u)
-        if not trace:
-            # The first fit knows every region found, even those too light to keep a particle.
-            defences.append(gaussians)
-        particles, log_terms = _jump(walker, particles, blend)
-        particles = _wander(walker, particles, LATER_STEPS)
+        # Rows that are ANCHORS apart may come from one chain, so they are held out together.
+        u = np.concatenate([particles.u, anchors.u]) if trace else particles.u
+        blend, gaussians = _fit_blend(u, np.arange(len(u)) % 4 == 0, system, defences, rng)
+        anchors = _wander(walker, anchors, SNAPSHOT_STEPS, point)
+        particles, log_terms = _jump(walker, _wander(walker, particles, STIRRING_STEPS, point), blend)
+
         log_mean = float(log_sum_exp(log_terms)) - math.log(len(log_terms))
-        ess = 1 / max((normalized(log_terms) ** 2).sum(), 1 / len(log_terms)) if log_mean > -math.inf else 0.0
+        ess = 1 / (normalized(log_terms) ** 2).sum() if log_mean > -math.inf else 0.0
         trace.append(
-            TuningStep({"parts": len(gaussians.shares)}, math.exp(min(log_mean, 700)), ess, len(log_terms))
+            TuningStep({"parts": len(gaussians.shares)}, float(safe_exp(log_mean)), ess, len(log_terms))
         )
         variances.append(_relative_variance(particles.log_score - blend.log_boost(particles.u), log_mean))
-        stuck = len(trace) > 2 and min(variances[-2:]) > 0.7 * min(variances[:-2])
-        done = len(trace) > 1 and (
-            variances[-1] < GOOD_ENOUGH or (stuck and variances[-1] < 1.5 * min(variances))
-        )
-        if done or len(trace) == MAX_ROUNDS or point.out_of_time:
+        variances[-1] = max(variances[-1], len(log_terms) / max(ess, 1) - 1)
+        stuck = len(trace) > 2 and 0.7 * min(variances[:-1]) < variances[-1] < 1.5 * min(variances)
+        if (
+            (len(trace) > 1 and variances[-1] < GOOD_ENOUGH)
+            or stuck
+            or len(trace) == MAX_ROUNDS
+            or point.out_of_time
+        ):
             negligible = log_mean - NEGLIGIBLE_NATS if system.goal is not None else -2 * NEGLIGIBLE_NATS
             return Fit(
                 BlendSampler(system, blend, negligible), particles, log_mean, variances[-1], tuple(trace)
             )
 
 
-def _wander(walker: Walker, particles: Particles, steps: int) -> Particles:
+def _wander(walker: Walker, particles: Particles, steps: int, point: Point) -> Particles:
     for _ in range(steps):
-        particles = walker.step(particles, lambda moved: moved.log_score)
+        if not point.out_of_time:
+            particles = walker.step(particles, lambda moved: moved.log_score)
     return particles
 
 
-def _blend(fitted: list[Density], defences: list[Density], u: Array) -> Blend:
-    logs = np.array([part.log_boost(u) for part in fitted])
-    shares = np.full(len(fitted), 1 / len(fitted))
-    for _ in range(10):
-        shares = 0.1 / len(fitted) + 0.9 * normalized(logs + np.log(shares)[:, None], axis=0).mean(axis=1)
-    shares = np.append(shares, np.full(len(defences), 0.15))
-    return Blend((*fitted, *defences), shares / shares.sum())
+def _fit_blend(
+    u: Array, held: Array, system: System, defences: list[Density], rng: Rng
+) -> tuple[Blend, Gaussians]:
+    """Gaussians and products of histograms, in the shares that serve the held-out points best."""
+    whole = fit_product(u[~held], system.jumps())
+    products = [whole, *fit_classes(u[~held], system.jumps(), whole)]
+    logs = np.array([product.log_boost(u[held]) for product in products])
+    gaussians = grow(u[~held], u[held], log_sum_exp(logs, axis=0) - math.log(len(logs)), rng)
+    logs = np.vstack([gaussians.log_boost(u[held]), logs])
+    shares = np.full(len(logs), 1 / len(logs))
+    for _ in range(20):
+        shares = normalized(logs + np.log(shares + 1e-9)[:, None], axis=0).mean(axis=1)
+    # The Gaussians and the whole product fail in different ways, so both stay, each as the other's defence.
+    shares[:2] += 0.08
+    gaussians, shares = complete(gaussians, u, rng), np.append(shares, np.full(len(defences), 0.2))
+    used = shares > 0.02
+    parts = itertools.compress([gaussians, *products, *defences], used)
+    return Blend(tuple(parts), shares[used] / shares[used].sum()), gaussians
 
 
 def _jump(walker: Walker, particles: Particles, blend: Blend) -> tuple[Particles, Array]:

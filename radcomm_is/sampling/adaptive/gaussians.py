@@ -8,8 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Rng, log_sum_exp, normalized, row_sums
 
-MAX_PARTS = 512
-EM_STEPS = 4
+MAX_SEEDS = 500
+# More parts must raise the mean log density of held-out points by this much.
+MIN_GAIN = 0.04
+EM_STEPS = 3
+SAME_DIRECTION = 0.6
 # Points from chains are not quite independent, so each counts as this much of one.
 WORTH = 0.6
 # A fitted shape has light tails, so each part is drawn in three widths with these shares.
@@ -57,6 +60,10 @@ class Gaussians:
     means: Array
     shapes: tuple[Shape | None, ...]
 
+    @classmethod
+    def standard(cls, dimension: int) -> "Gaussians":
+        return cls(np.ones(1), np.zeros((1, dimension)), (None,))
+
     def draw(self, rng: Rng, count: int) -> Array:
         counts = rng.multinomial(count, self.shares)
         u = rng.standard_normal((count, self.means.shape[1]))
@@ -78,20 +85,32 @@ class Gaussians:
         return logs + np.log(self.shares)[:, None]
 
 
-def fit_gaussians(u: Array, rng: Rng) -> Gaussians:
-    """Triple the parts, each time seeded at the points worst served, while that helps on held-out points."""
-    held, used = np.split(u[rng.permutation(len(u))], [len(u) // 4])
-    best = mixture = _maximize(used, np.ones((1, len(used))))
-    best_score, misses, seeds = best.log_boost(held).mean(), 0, 2
-    while misses < 2 and seeds <= MAX_PARTS:
-        mixture = _refine(_seeded(mixture, used, seeds, rng), used, EM_STEPS)
-        score = mixture.log_boost(held).mean()
-        misses = 0 if score > best_score + 0.02 else misses + 1
+def grow(u: Array, held: Array, rival: Array, rng: Rng) -> Gaussians:
+    """Triple the parts, each time seeded at the points worst served, while that helps on held-out points.
+
+    `rival` is log(q / φ) there of another density in the blend. What it serves needs no more parts.
+    """
+    best = mixture = _maximize(u, np.ones((1, len(u))))
+    best_score, misses, seeds = -math.inf, 0, 2
+    while True:
+        score, mixture = max(
+            (
+                (np.logaddexp(each.log_boost(held), rival - 1).mean(), each)
+                for each in (_merged(mixture, u), mixture)
+            ),
+            key=lambda pair: pair[0],
+        )
+        misses = 0 if score > best_score + MIN_GAIN else misses + 1
         if not misses:
             best, best_score = mixture, score
-        seeds *= 3
-    # A region with few points changes the score little, and must have a part all the same.
-    return _refine(_seeded(best, u, 2 + len(best.shares) // 4, rng, strays_only=True), u, 2)
+        if seeds > MAX_SEEDS or misses > (2 if seeds < 50 else 0):
+            return best
+        mixture, seeds = _refine(_seeded(mixture, u, seeds, rng), u, EM_STEPS), 3 * seeds
+
+
+def complete(mixture: Gaussians, u: Array, rng: Rng) -> Gaussians:
+    """Give a part to each stray point. A light region changes the held-out score little, and needs one."""
+    return _refine(_seeded(mixture, u, 4 + len(mixture.shares) // 4, rng, strays_only=True), u, 2)
 
 
 def _seeded(mixture: Gaussians, u: Array, count: int, rng: Rng, strays_only: bool = False) -> Gaussians:
@@ -112,6 +131,19 @@ def _seeded(mixture: Gaussians, u: Array, count: int, rng: Rng, strays_only: boo
     added = len(means) - len(mixture.means)
     shares = np.append(mixture.shares * len(mixture.shares), np.ones(added))
     return Gaussians(shares / shares.sum(), np.array(means), mixture.shapes + (None,) * added)
+
+
+def _merged(mixture: Gaussians, u: Array) -> Gaussians:
+    """Join the parts that lie in much the same direction. Apart, each would fit its few points' noise."""
+    order = np.argsort(-mixture.shares)
+    directions = (
+        mixture.means[order] / np.maximum(np.linalg.norm(mixture.means[order], axis=1), 1e-9)[:, None]
+    )
+    leaders = (directions @ directions.T + np.eye(len(order)) > SAME_DIRECTION).argmax(axis=1)
+    groups = np.unique(leaders)[:, None] == leaders
+    if len(groups) == len(order):
+        return mixture
+    return _refine(_maximize(u, groups @ normalized(mixture.log_parts(u), axis=0)[order]), u, 1)
 
 
 def _refine(mixture: Gaussians, u: Array, steps: int) -> Gaussians:

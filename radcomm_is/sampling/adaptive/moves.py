@@ -55,7 +55,7 @@ def restart(u: Array, size: Array, rng: Rng) -> tuple[Array, Array]:
 
 # These need no other point, so chains that use only them are independent.
 SOLITARY: tuple[Move, ...] = (drift, refresh, drift, swap)
-ALL: tuple[Move, ...] = (restart, drift, refresh, swap, restart, drift, follow, refresh, swap)
+ALL: tuple[Move, ...] = (restart, drift, refresh, swap, drift, refresh, drift, follow, drift, refresh)
 
 
 @dataclass

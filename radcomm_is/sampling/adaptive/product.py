@@ -10,7 +10,9 @@ import numpy as np
 from ..arrays import Array, Rng
 from ..normal_bins import NormalBins
 
-STEP, REACH = 0.5, 12.0
+STEP, REACH = 0.25, 12.0
+# The shares of the points, worst served first, at which they are split into classes.
+CLASS_CUTS = (0.12, 0.35, 0.7)
 CONTINUOUS = NormalBins(np.arange(-REACH, REACH + STEP, STEP))
 
 
@@ -34,6 +36,16 @@ class Product:
         )
 
 
+def fit_classes(u: Array, jumps: list[Array | None], whole: Product) -> list[Product]:
+    """A product for each class of points. Their mixture can hold what one cannot: inputs that move together."""
+    boost = whole.log_boost(u)
+    labels = np.quantile(boost, CLASS_CUTS).searchsorted(boost)
+    for _ in range(3):
+        classes = [fit_product(u[labels == label], jumps) for label in np.unique(labels)]
+        labels = np.argmax([product.log_boost(u) for product in classes], axis=0)
+    return classes
+
+
 def fit_product(u: Array, jumps: list[Array | None]) -> Product:
     alike: dict[int, list[int]] = {}
     for column, own in enumerate(jumps):
@@ -54,7 +66,7 @@ def _bins(jumps: Array | None) -> NormalBins:
     if jumps is None:
         return CONTINUOUS
     jumps = jumps[np.abs(jumps) < REACH]
-    return NormalBins(jumps[np.unique(np.floor(jumps / (STEP / 2)), return_index=True)[1]])
+    return NormalBins(jumps[np.unique(np.floor(jumps / STEP), return_index=True)[1]])
 
 
 def _cells(bins: NormalBins, u: Array) -> Array:
@@ -84,5 +96,8 @@ def _masses(counts: Array, original: Array, dimension: int) -> Array:
 
     together = smoothed(counts.sum(axis=0, keepdims=True))
     idle = explains(original) & ((counts * (np.log(together) - np.log(original))).sum(axis=1) < 0)
-    pooled = smoothed(counts[~idle].sum(axis=0, keepdims=True)) if not idle.all() else together
+    # Pool only the typical columns, so that an odd one out does not spoil the rest.
+    misfit = np.where(idle, np.inf, (counts * (np.log(own) - np.log(together))).sum(axis=1))
+    typical = misfit <= 2 * max(np.median(misfit[~idle]), 0) if not idle.all() else idle
+    pooled = smoothed(counts[typical].sum(axis=0, keepdims=True))
     return np.where(idle[:, None], original, np.where(explains(pooled)[:, None], pooled, own))

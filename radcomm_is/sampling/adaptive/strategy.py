@@ -1,6 +1,7 @@
 """Which sampler serves a system, and what to do when it fails its diagnostics."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,10 @@ LIKELY = 0.03
 HOPELESS = 2000.0
 # A climb's own error is below this, so a larger gap to the mixture's pilot is a missed region.
 MISLED_NATS = 3.0
+MISLED = (
+    "Part of the event lies where the statistic does not lead, so subset simulation misses it. Give a statistic "
+    "that grows towards every region, or estimate the regions one by one."
+)
 UNREACHED_SAMPLES = 100_000
 
 
@@ -78,16 +83,14 @@ class Survey:
             counter=counter,
             tuning=fitted.trace,
             witnesses=fitted.witnesses(),
+            widens=True,
         )
 
     def splitting(self) -> Plan:
-        doubts: tuple[str, ...] = ()
-        if self.fit and self.fit.log_mean > self.climb.levels[-1].log_probability + MISLED_NATS:
-            doubts = (
-                "Most of the event lies where the statistic does not lead, so subset simulation misses it. Give a "
-                "statistic that grows towards every region, or estimate the regions one by one.",
-            )
-        return Plan(SplittingSampler(self.system, self.climb.levels), "subset", doubts=doubts)
+        misled = self.fit and self.fit.log_mean > self.climb.levels[-1].log_probability + MISLED_NATS
+        return Plan(
+            SplittingSampler(self.system, self.climb.levels), "subset", doubts=(MISLED,) if misled else ()
+        )
 
     def plan(self) -> Plan:
         """The sampler to try first."""
@@ -108,11 +111,15 @@ class Survey:
 
     def answer(self, conclude: Callable[[Plan], Estimate]) -> Estimate:
         """Run the first sampler, and fall back on subset simulation if it is not to be trusted."""
-        estimate = conclude(self.plan())
-        retry = estimate.status == "unreliable" and estimate.method == "adaptive-mixture"
-        if retry and self.point.options.method == "auto" and self.climbed and not self.point.out_of_time:
-            estimate = conclude(self.splitting())
-        return estimate
+        first = conclude(self.plan())
+        retry = first.status == "unreliable" and first.method == "adaptive-mixture"
+        if not (retry and self.point.options.method == "auto" and self.climbed) or self.point.out_of_time:
+            return first
+        second = conclude(self.splitting())
+        # A mixture that fails tends to be too low, so one that is clearly higher has seen another region.
+        if float(first) - float(second) > 3 * math.hypot(first.stderr or 0.0, second.stderr or 0.0):
+            return dataclasses.replace(second, status="unreliable", warnings=(MISLED,))
+        return second
 
     def probability(self) -> Estimate:
         return self.answer(lambda plan: estimate_probability(plan, self.point))
