@@ -17,9 +17,9 @@ from .moves import Walker
 from .product import fit_classes, fit_product
 from .system import Particles, System
 
-ANCHORS, SNAPSHOTS = 600, 5
-SETTLING_STEPS, SNAPSHOT_STEPS, STIRRING_STEPS, JUMPS = 100, 20, 5, 3
-MAX_ROUNDS = 7
+CHAINS, SNAPSHOTS = 600, 10
+SETTLING_STEPS, SNAPSHOT_STEPS, STIRRING_STEPS, JUMPS = 90, 12, 5, 4
+MAX_ROUNDS = 8
 # Below this relative variance, another round would cost more than it saves.
 GOOD_ENOUGH = 8.0
 # The model may be undefined where the weight is this many nats below the answer.
@@ -71,7 +71,7 @@ class BlendSampler:
 
 @dataclass(frozen=True)
 class Fit:
-    """`particles` are spread as score × density is, and have moved since the blend was fitted to them."""
+    """`particles` are spread as score × density is, and the blend was not fitted to them."""
 
     sampler: BlendSampler
     particles: Particles
@@ -87,25 +87,31 @@ def fit(system: System, found: Particles, point: Point) -> Fit:
     """Fit a blend to the particles, and let them jump to its samples. Repeat while the blend improves.
 
     The jumps are Metropolis–Hastings moves, so a particle in a region of no weight leaves it, and one in a
-    region that the blend neglects stays until a later fit covers it. Anchors never jump, so that a region
-    is not given up before it has been fitted well.
+    region that the blend neglects stays until a later fit covers it. That holds only for particles that the
+    blend was not fitted to, so two populations take turns: one is fitted, and the other jumps.
     """
     rng = point.pilot_rng()
     walker = Walker(functools.partial(system.probe, point=point), rng)
-    states = [_wander(walker, found[np.arange(ANCHORS) % len(found)], SETTLING_STEPS, point)]
+    states = [
+        _wander(
+            walker,
+            found[rng.permutation(max(CHAINS, len(found)))[:CHAINS] % len(found)],
+            SETTLING_STEPS,
+            point,
+        )
+    ]
     while len(states) < SNAPSHOTS:
         states.append(_wander(walker, states[-1], SNAPSHOT_STEPS, point))
-    anchors, particles = states[-1], Particles.joined(states)
+    particles, resting = (Particles.joined([state[half::2] for state in states]) for half in (0, 1))
     # Without a goal nothing says that the score is small elsewhere, so the original density stays in.
     defences: list[Density] = [] if system.goal is not None else [Gaussians.standard(system.dimension)]
     trace: list[TuningStep] = []
     variances: list[float] = []
     while True:
-        # Rows that are ANCHORS apart may come from one chain, so they are held out together.
-        u = np.concatenate([particles.u, anchors.u]) if trace else particles.u
-        blend, gaussians = _fit_blend(u, np.arange(len(u)) % 4 == 0, system, defences, rng)
-        anchors = _wander(walker, anchors, SNAPSHOT_STEPS, point)
-        particles, log_terms = _jump(walker, _wander(walker, particles, STIRRING_STEPS, point), blend)
+        # Every fourth chain is held out, with all its snapshots.
+        blend, gaussians = _fit_blend(particles.u, np.arange(len(particles)) % 4 == 0, system, defences, rng)
+        moved, log_terms = _jump(walker, _wander(walker, resting, STIRRING_STEPS, point), blend)
+        particles, resting = moved, particles
 
         log_mean = float(log_sum_exp(log_terms)) - math.log(len(log_terms))
         ess = 1 / (normalized(log_terms) ** 2).sum() if log_mean > -math.inf else 0.0
