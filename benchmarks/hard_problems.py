@@ -11,15 +11,11 @@ from tests.hard_problems import PROBLEMS
 
 
 def main(seeds: str = "40", *names: str) -> None:
-    print(
-        "| problem | probability | converged | interval held | worst error, in stderr | evaluations | seconds |"
-    )
+    print("| problem | probability | converged | interval held | worst error, in stderr | evaluations | seconds |")
     print("|---|---|---|---|---|---|---|")
     for name in names or PROBLEMS:
         inputs, statistic, right = PROBLEMS[name]
-        runs = [
-            ris.tail_probability(statistic, inputs, 0.0, rtol=0.1, rng=1000 + i) for i in range(int(seeds))
-        ]
+        runs = [ris.tail_probability(statistic, inputs, 0.0, rtol=0.1, rng=1000 + i) for i in range(int(seeds))]
         converged = [run for run in runs if run.status == "converged"]
         held = sum(run.low <= right <= run.high for run in converged)
         worst = max((abs(run.value - right) / run.stderr for run in converged), default=0)

@@ -34,9 +34,7 @@ PROBLEMS = {
     ),
     "light-region-far-away": (
         [Z] * 20,
-        lambda x: np.maximum(
-            x[:, :10].sum(axis=1) / 10**0.5 - 5.5, 10 * (-x[:, 10:].sum(axis=1) / 10**0.5 - 5.8)
-        ),
+        lambda x: np.maximum(x[:, :10].sum(axis=1) / 10**0.5 - 5.5, 10 * (-x[:, 10:].sum(axis=1) / 10**0.5 - 5.8)),
         either(Z.sf(5.5), Z.sf(5.8)),
     ),
     "shell": ([Z] * 10, lambda x: (x**2).sum(axis=1) - 62, stats.chi2.sf(62, 10)),

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ..files.result import WRITERS, Result, json_text
+from ..files.result import WRITERS, Result, json_text, require_savable
 from ..files.scenario import Scenario, read_scenario, with_settings
 from ..files.tasks import RUN, TASKS
 from ..files.text import replacing, require_writable
@@ -51,30 +51,26 @@ def _commands() -> click.Group:
         click.Option(["--plot"], type=path, help=f"Draw the result: {', '.join(FIGURE_SUFFIXES)}."),
     ]
     scenario = click.Argument(["scenario"], type=path)
-    group.add_command(
-        click.Command("run", callback=_run, params=[scenario, *shared], help="Run a scenario file.")
-    )
+    group.add_command(click.Command("run", callback=_run, params=[scenario, *shared], help="Run a scenario file."))
     for name, task in TASKS.items():
         own: list[click.Parameter] = [*flags.task_flags(task), *shared]
         group.add_command(click.Command(name.replace("_", "-"), callback=_run, params=own, help=task.summary))
     return group
 
 
-def _run(
-    as_json: bool, out: Sequence[Path], plot: Path | None, scenario: Path | None = None, **_: Any
-) -> int:
+def _run(as_json: bool, out: Sequence[Path], plot: Path | None, scenario: Path | None = None, **_: Any) -> int:
     context = click.get_current_context()
     given: Mapping[str, Any] = (
         read_scenario(scenario) if scenario else {"task": str(context.command.name).replace("-", "_")}
     )
     parsed = Scenario.parse(with_settings(given, flags.settings(context)))
     for path in out:
-        require_writable("--out", path, tuple(WRITERS))
+        require_savable("--out", path, parsed.document["task"])
     if plot:
         require_writable("--plot", plot, FIGURE_SUFFIXES)
 
     result = _estimate(parsed)
-    click.echo(json_text(result) if as_json else tables.text_table(result.points) + "\n", nl=False)
+    click.echo(json_text(result.to_dict()) if as_json else tables.text_table(result.points) + "\n", nl=False)
     for line in tables.warning_lines(result.points):
         click.echo(f"Warning: {line}", err=True)
     if len(result) < len(parsed):

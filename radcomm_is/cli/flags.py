@@ -9,7 +9,6 @@ from ..files.tasks import Table, Task
 from ..sampling.fields import options_of
 
 AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
-KEY_HELP = {"modulation": "The modulation: bpsk.", "pfa": "The false-alarm probability."}
 
 
 def parse_value(text: str) -> Any:
@@ -47,22 +46,18 @@ def table_flags(table: Table) -> list[Flag]:
     for cls in classes.values() if isinstance(classes, Mapping) else [classes]:
         for key, option in options_of(cls).items():
             helps.setdefault(key, option.help)
-    return [
-        Flag(table.name if key == "type" else key, f"{table.name}.{key}", help) for key, help in helps.items()
-    ]
+    return [Flag(table.name if key == "type" else key, f"{table.name}.{key}", help) for key, help in helps.items()]
 
 
 def task_flags(task: Task) -> list[Flag]:
     return [
         *(Flag(axis, axis, AXIS_HELP) for axis in task.axes),
-        *(Flag(key, key, KEY_HELP[key]) for key in task.keys),
+        *(Flag(name, name, key.help) for name, key in task.keys.items()),
         *(flag for table in task.tables for flag in table_flags(table)),
     ]
 
 
 def settings(context: click.Context) -> dict[str, Any]:
     """The dotted keys that the command's flags set."""
-    given = {
-        flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)
-    }
+    given = {flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)}
     return {key: parse_value(text) for key, text in given.items() if text is not None}

@@ -63,9 +63,7 @@ def ber_question(link: Link, options: RunOptions, axis: str) -> Question:
         exact = bpsk.exact_ber(snr_db)
         if options.method == "exact":
             return exact_estimate(exact)
-        return dataclasses.replace(
-            estimate_probability(bpsk.plan(np.array([snr_db]), point), point), exact=exact
-        )
+        return dataclasses.replace(estimate_probability(bpsk.plan(np.array([snr_db]), point), point), exact=exact)
 
     return Question("ber", axis, checks.between(*SNR_LIMITS_DB), answer, link.conventions())
 

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..sampling.checks import InputError
 from ..sampling.estimate import Curve
 from ..version import __version__
+from .c_header import header_text
+from .rows import csv_text
 from .text import replacing, require_writable
 
 FORMAT = 1
@@ -34,14 +37,25 @@ class Result(Curve):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result in the format that the extension names. The file is replaced whole or not at all."""
         path = Path(path)
-        require_writable("path", path, tuple(WRITERS))
-        text = WRITERS[path.suffix.lower()](self)
+        require_savable("path", path, self.scenario["task"])
+        text = WRITERS[path.suffix.lower()](self.to_dict(), path.stem)
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8", newline="")
 
 
-def json_text(result: Result) -> str:
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+def require_savable(option: str, path: Path, task: str) -> None:
+    require_writable(option, path, tuple(WRITERS))
+    if path.suffix.lower() == ".h" and task != "threshold":
+        raise InputError(f"{option}: a C header holds thresholds, and this is a {task} task")
 
 
-WRITERS: dict[str, Callable[[Result], str]] = {".json": json_text}
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+# Each takes the result's document and the file's name.
+WRITERS: dict[str, Callable[[Mapping[str, Any], str], str]] = {
+    ".json": lambda document, _: json_text(document),
+    ".csv": lambda document, _: csv_text(document),
+    ".h": header_text,
+}

@@ -46,9 +46,7 @@ class Scenario:
         )
         axes = [axis for axis in task.axes if axis in given]
         if len(axes) != 1:
-            raise checks.InputError(
-                f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}"
-            )
+            raise checks.InputError(f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}")
 
         options, sweep = RUN.build(given.get("run")), _sweep(given.get("sweep", {}), task)
         questions, described = [], []
@@ -116,9 +114,7 @@ def _sweep(given: Any, task: Task) -> dict[str, tuple[Any, ...]]:
     for name, entry in given.items():
         # TOML reads a dotted key without quotes as a nested table.
         nested = name in tables and isinstance(entry, Mapping)
-        for key, values in (
-            ((f"{name}.{key}", values) for key, values in entry.items()) if nested else [(name, entry)]
-        ):
+        for key, values in ((f"{name}.{key}", values) for key, values in entry.items()) if nested else [(name, entry)]:
             table, dot, _ = str(key).partition(".")
             if key not in task.keys and not (dot and table in tables):
                 allowed = [*task.keys, *(f"{table}.KEY" for table in tables)]
@@ -135,15 +131,11 @@ def _require_size(points: int) -> None:
 
 def _build(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     parts = {table.name: table.build(given.get(table.name)) for table in task.tables}
-    for key, (check, default) in task.keys.items():
-        if key not in given and default is None:
-            raise checks.InputError(f"{key} is missing")
-        parts[key] = check(key, given.get(key, default))
-    return parts
+    return parts | {name: key.build(name, given.get(name)) for name, key in task.keys.items()}
 
 
 def _describe(task: Task, parts: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: parts[key] for key in task.keys} | {
+    return {key: parts[key] for key in task.keys if parts[key] is not None} | {
         table.name: table.describe(parts[table.name]) for table in task.tables
     }
 

@@ -9,10 +9,13 @@ from ..comms import rates
 from ..comms.link import CHANNELS, Link
 from ..radar import false_alarms
 from ..radar.clutter import CLUTTERS
+from ..radar.design import check_fraction_bits
+from ..radar.detection import Engagement
 from ..radar.detector import Cfar
 from ..radar.scene import Scene
+from ..radar.targets import Target
 from ..sampling import checks
-from ..sampling.fields import Checked, options_of
+from ..sampling.fields import Checked, Option, options_of
 from ..sampling.options import RunOptions
 from ..sampling.question import Question
 
@@ -52,6 +55,18 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Key(Option):
+    """A scenario's top-level key that is no axis."""
+
+    default: Any = ...
+
+    def build(self, name: str, given: Any) -> Any:
+        if given is None and self.default is ...:
+            raise checks.InputError(f"{name} is missing. {self.help}")
+        return self.default if given is None else self.check(name, given)
+
+
+@dataclass(frozen=True)
 class Task:
     """`question` takes the built tables and the other `keys` by name, the run's options, and the axis."""
 
@@ -59,7 +74,7 @@ class Task:
     axes: tuple[str, ...]
     tables: tuple[Table, ...]
     question: Callable[[Mapping[str, Any], RunOptions, str], Question]
-    keys: Mapping[str, tuple[checks.Check, Any]] = dataclasses.field(default_factory=dict)
+    keys: Mapping[str, Key] = dataclasses.field(default_factory=dict)
 
 
 def _link(parts: Mapping[str, Any]) -> Link:
@@ -70,10 +85,16 @@ def _scene(parts: Mapping[str, Any]) -> Scene:
     return Scene(parts["detector"], parts["clutter"])
 
 
+def _engagement(parts: Mapping[str, Any], options: RunOptions) -> Engagement:
+    return Engagement(_scene(parts), parts["target"], parts["pfa"], options)
+
+
 RUN = Table("run", RunOptions, {})
 LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}),)
-LINK_KEYS = {"modulation": (options_of(Link)["modulation"].check, "bpsk")}
+LINK_KEYS = {"modulation": Key(**vars(options_of(Link)["modulation"]), default="bpsk")}
 RADAR_TABLES = (Table("detector", Cfar), Table("clutter", CLUTTERS))
+TARGET_TABLES = (*RADAR_TABLES, Table("target", Target, {}))
+TARGET_KEYS = {"pfa": Key(checks.probability, "The false-alarm probability that the multiplier is set for.")}
 
 TASKS = {
     "ber": Task(
@@ -100,6 +121,21 @@ TASKS = {
         "The CFAR multiplier that gives a false-alarm probability.",
         ("pfa",),
         RADAR_TABLES,
-        lambda parts, options, _: false_alarms.threshold_question(_scene(parts), options),
+        lambda parts, options, _: false_alarms.threshold_question(_scene(parts), options, parts["fraction_bits"]),
+        {"fraction_bits": Key(check_fraction_bits, "Round up to fixed point with this many fraction bits.", None)},
+    ),
+    "pd": Task(
+        "The probability that a CFAR detector detects a target.",
+        ("snr_db",),
+        TARGET_TABLES,
+        lambda parts, options, _: _engagement(parts, options).pd_question(),
+        TARGET_KEYS,
+    ),
+    "required_snr": Task(
+        "The SNR that gives a detection probability, and the CFAR loss.",
+        ("pd",),
+        TARGET_TABLES,
+        lambda parts, options, _: _engagement(parts, options).snr_question(),
+        TARGET_KEYS,
     ),
 }

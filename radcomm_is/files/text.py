@@ -47,9 +47,7 @@ def require_writable(option: str, path: Path, suffixes: tuple[str, ...]) -> None
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{option} must end in one of {', '.join(suffixes)}, not {str(path)!r}")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(
-            f"{option} must be a file in a folder that exists and can be written, not {str(path)!r}"
-        )
+        raise InputError(f"{option} must be a file in a folder that exists and can be written, not {str(path)!r}")
 
 
 @contextmanager

@@ -43,10 +43,7 @@ def curve(estimates: Curve | Estimate, *, ax: "Axes | None" = None, label: str |
 
     axis = _axis_of(estimates)
     for settings, points in _lines(estimates, axis).items():
-        name = (
-            ", ".join(filter(None, [label, settings]))
-            or f"estimate, {100 * points[0].confidence:g}% interval"
-        )
+        name = ", ".join(filter(None, [label, settings])) or f"estimate, {100 * points[0].confidence:g}% interval"
         _draw(ax, Curve(axis, tuple(sorted(points, key=lambda point: point.at[axis]))), literal(name))
 
     quantity = estimates[0].quantity
@@ -85,9 +82,7 @@ def _axis_of(estimates: Curve) -> str:
 def _lines(estimates: Curve, axis: str) -> dict[str, list[Estimate]]:
     lines: dict[str, list[Estimate]] = {}
     for point in estimates:
-        lines.setdefault(
-            tables.place({key: value for key, value in point.at.items() if key != axis}), []
-        ).append(point)
+        lines.setdefault(tables.place({key: value for key, value in point.at.items() if key != axis}), []).append(point)
     return lines
 
 
@@ -101,17 +96,13 @@ def _draw(ax: "Axes", line: Curve, name: str) -> None:
         "marker": MARKERS[index % len(MARKERS)],
         "markersize": 4,
     }
-    ax.errorbar(
-        x, value, errors, capsize=3, linewidth=1, linestyle=DASHES[index % len(DASHES)], label=name, **style
-    )
+    ax.errorbar(x, value, errors, capsize=3, linewidth=1, linestyle=DASHES[index % len(DASHES)], label=name, **style)
 
     doubted = np.array([point.status != "converged" for point in line]) & np.isfinite(value)
     if doubted.any():
         hollow = style | {"markersize": 8, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
         ax.plot(x[doubted], value[doubted], label="not converged", **hollow)
     if bounded.any():
-        ax.plot(
-            x[bounded], line.high[bounded], "v", color=style["color"], fillstyle="none", label="upper bound"
-        )
+        ax.plot(x[bounded], line.high[bounded], "v", color=style["color"], fillstyle="none", label="upper bound")
     if np.isfinite(line.exact).any():
         ax.plot(x, line.exact, ":+", color="black", linewidth=1, markersize=8, label="exact")

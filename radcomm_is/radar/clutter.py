@@ -47,9 +47,7 @@ class Clutter(Checked):
             raise checks.InputError("correlation and window both set the cells' correlation: give one")
         for key, default in (("fft_size", DEFAULT_FFT_SIZE), ("zero_pad", 1.0)):
             if self.window is None and getattr(self, key) is not None:
-                raise checks.InputError(
-                    f'{key} would be ignored without a window: for none, give window = "boxcar"'
-                )
+                raise checks.InputError(f'{key} would be ignored without a window: for none, give window = "boxcar"')
             if self.window is not None and getattr(self, key) is None:
                 self._set(key, default)
 
@@ -68,9 +66,7 @@ class Clutter(Checked):
     def lag_correlations(self, lags: int) -> Array:
         """The speckle's correlation at the first `lags` lags."""
         if self.window is not None:
-            return window_correlation(
-                self.window, self.fft_size or DEFAULT_FFT_SIZE, self.zero_pad or 1.0, lags
-            )
+            return window_correlation(self.window, self.fft_size or DEFAULT_FFT_SIZE, self.zero_pad or 1.0, lags)
         given = np.array(self.correlation or (1.0,))[:lags]
         return np.pad(given, (0, lags - len(given)))
 

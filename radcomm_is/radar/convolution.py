@@ -79,13 +79,9 @@ def total(first: Law, second: Law) -> Law:
 
     def log_joint(ratio: Array) -> Array:
         log_share = scipy.special.log_expit(ratio)
-        return first.log_pdf(whole[..., None] + log_share) + second.log_pdf(
-            whole[..., None] + log_share - ratio
-        )
+        return first.log_pdf(whole[..., None] + log_share) + second.log_pdf(whole[..., None] + log_share - ratio)
 
-    return _tabulate(
-        knots, np.hstack([ratios(first), -ratios(second), BALANCED_RATIOS + 0 * whole]), log_joint
-    )
+    return _tabulate(knots, np.hstack([ratios(first), -ratios(second), BALANCED_RATIOS + 0 * whole]), log_joint)
 
 
 def repeated(combine: Callable[[Law, Law], Law], law: Law, count: int) -> Law:
@@ -99,9 +95,7 @@ def repeated(combine: Callable[[Law, Law], Law], law: Law, count: int) -> Law:
 def _knots(first: Law, second: Law, combine: np.ufunc) -> Array:
     """The result's quantiles, roughly: the most extreme that the parts reach with this joint score."""
     angles = np.linspace(0, np.pi / 2, 7)[:, None]
-    reached = combine(
-        first.quantile(KNOT_SCORES * np.cos(angles)), second.quantile(KNOT_SCORES * np.sin(angles))
-    )
+    reached = combine(first.quantile(KNOT_SCORES * np.cos(angles)), second.quantile(KNOT_SCORES * np.sin(angles)))
     return np.where(KNOT_SCORES < 0, reached.min(axis=0), reached.max(axis=0))
 
 

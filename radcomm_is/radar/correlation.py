@@ -56,9 +56,7 @@ def window_correlation(window: str | Sequence[Any], size: int, zero_pad: float, 
         raise checks.refuse("fft_size", size, f"large enough for the {lags} cells that the detector spans")
     power = _taper(window, size) ** 2
     centre = np.arange(size) @ power / power.sum()
-    correlation = (
-        np.fft.fft(power, bins)[:lags] * np.exp(2j * np.pi * np.arange(lags) * centre / bins) / power.sum()
-    )
+    correlation = np.fft.fft(power, bins)[:lags] * np.exp(2j * np.pi * np.arange(lags) * centre / bins) / power.sum()
     correlation[np.abs(correlation) < NEGLIGIBLE] = 0
     return correlation if np.abs(correlation.imag).max() > NEGLIGIBLE else correlation.real
 

@@ -5,10 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..sampling import checks
 from ..sampling.arrays import Array, log_sum_exp, safe_exp
+from ..sampling.estimate import Estimate
 from ..sampling.fields import Checked, Option
+from .scanning import Scan, scan
 
 MAX_CELLS = 4096
 MAX_PULSES = 4096
@@ -52,9 +55,7 @@ class Group:
     def mean(self, window: Array) -> Array:
         """The group's level. Cells run along the first axis of `window`."""
         cells = window[self.cells.start : self.cells.stop]
-        return (cells if self.is_whole else np.sort(cells, axis=0)[self.lowest - 1 : self.highest]).mean(
-            axis=0
-        )
+        return (cells if self.is_whole else np.sort(cells, axis=0)[self.lowest - 1 : self.highest]).mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,7 @@ class Cfar(Checked):
     """
 
     type: Annotated[str, Option(checks.one_of(*LEVELS, "log-t"), "ca, go, so, os, tm or log-t.")]
-    cells: Annotated[
-        int | Sequence[int], Option(_sides, "Window cells, both sides together or [leading, lagging].")
-    ]
+    cells: Annotated[int | Sequence[int], Option(_sides, "Window cells, both sides together or [leading, lagging].")]
     _: KW_ONLY
     law: Annotated[str | None, Option(checks.one_of(*LAWS), "envelope, square or log. No default.")] = None
     guard: Annotated[
@@ -165,6 +164,39 @@ class Cfar(Checked):
         values = self.values(window)
         level = np.min([np.max([group.mean(values) for group in way], axis=0) for way in self.ways()], axis=0)
         return self.logs(level) + np.log(multipliers)
+
+    def coordinate(self, multipliers: Array) -> Array:
+        """A scale on which ln pfa is smooth. Log-t's multiplier may be zero or negative."""
+        return np.arcsinh(multipliers) if self.type == "log-t" else np.log(multipliers)
+
+    def multiplier(self, coordinates: Array) -> Array:
+        return np.sinh(coordinates) if self.type == "log-t" else np.exp(coordinates)
+
+    @property
+    def check_multiplier(self) -> checks.Check:
+        return checks.finite if self.type == "log-t" else checks.positive
+
+    def detect(
+        self,
+        data: ArrayLike,
+        multiplier: float | Estimate,
+        *,
+        axis: int = -1,
+        pulse_axis: int | None = None,
+        edges: str = "skip",
+    ) -> Scan:
+        """Run the detector along `axis` of `data`.
+
+        Complex data are samples before the law. Real data are amplitudes under the envelope law, and powers
+        otherwise. Where the window runs off the data, `edges` is "skip" (no test), "wrap" or "mirror".
+
+        >>> Cfar("ca", 4, law="square").detect([1, 1, 1, 9, 1, 1, 1], multiplier=5).detections.nonzero()
+        (array([3]),)
+        """
+        ratio = self.check_multiplier(
+            "multiplier", multiplier.value if isinstance(multiplier, Estimate) else multiplier
+        )
+        return scan(self, data, ratio, axis, pulse_axis, edges)
 
     def conventions(self) -> str:
         pulses = f", summed over {self.pulses} pulses" if self.pulses > 1 else ""

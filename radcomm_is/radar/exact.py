@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..sampling.arrays import Array
-from .clutter import Lognormal
+from .clutter import Lognormal, Rayleigh
 from .laws import LogGamma
 from .scene import Scene
 
@@ -54,9 +54,7 @@ def formula(scene: Scene) -> Formula | None:
 
 def _log_t(cells: int) -> Formula:
     """The statistic is Student's t with N − 1 degrees of freedom, times √((N + 1)/(N − 1))."""
-    return lambda multiplier: float(
-        scipy.special.stdtr(cells - 1, -multiplier * math.sqrt((cells - 1) / (cells + 1)))
-    )
+    return lambda multiplier: float(scipy.special.stdtr(cells - 1, -multiplier * math.sqrt((cells - 1) / (cells + 1))))
 
 
 def _laplace(means: Array) -> float:
@@ -90,14 +88,32 @@ def _quadratic_form(scene: Scene, multiplier: float) -> float:
     return _laplace(np.maximum(-np.array(negative), 0) / positive) if positive > 0 else 0.0
 
 
-def root(falling: Formula, target: float, limits: tuple[float, float]) -> float | None:
-    """The x at which `falling` equals `target`, if there is one within `limits`."""
+def multiplier(scene: Scene, pfa: float) -> float | None:
+    """The multiplier at which the closed form gives `pfa`."""
+    rate, detector = formula(scene), scene.detector
+    if rate is None:
+        return None
 
-    def miss(x: float) -> float:
-        return math.log(max(falling(x), 5e-324) / target)
+    def miss(coordinate: float) -> float:
+        return math.log(max(rate(float(detector.multiplier(np.array(coordinate)))), 5e-324)) - math.log(pfa)
 
-    return (
-        float(scipy.optimize.brentq(miss, *limits, xtol=1e-13))
-        if miss(limits[0]) > 0 > miss(limits[1])
-        else None
-    )
+    # Outwards from the usual range, because eigenvalues lose their digits at extreme multipliers.
+    for reach in (6.0, 25.0, 300.0):
+        if miss(-reach) > 0 > miss(reach):
+            return float(detector.multiplier(scipy.optimize.brentq(miss, -reach, reach, xtol=1e-13)))
+    return None
+
+
+def detection(scene: Scene, swerling: int, pfa: float, snr_db: float) -> float | None:
+    """The detection probability behind a square law in Rayleigh clutter, where it has a closed form."""
+    detector, rate, snr = scene.detector, formula(scene), 10 ** (snr_db / 10)
+    gaussian = detector.law == "square" and scene.clutter.pulse_law() == Rayleigh().pulse_law()
+    if rate is None or not gaussian or scene.test_is_correlated or (ratio := multiplier(scene, pfa)) is None:
+        return None
+    if swerling == 2 or (swerling == 1 and detector.pulses == 1):
+        return rate(ratio / (1 + snr))
+    if swerling == 0 and detector.type == "ca" and scene.uniform:
+        pulses, ratio = detector.pulses, ratio * math.exp(scene.log_gains[0])
+        found = 1 - float(scipy.special.ncfdtr(2 * pulses, 2 * pulses * detector.size, 2 * pulses * snr, ratio))
+        return found if found > 1e-10 else None
+    return None

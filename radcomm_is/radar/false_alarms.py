@@ -1,33 +1,25 @@
 """The false-alarm probability of a multiplier, and the multiplier for a false-alarm probability."""
 
 import dataclasses
-import functools
 from collections.abc import Iterable
 from typing import Any, Unpack, overload
 
-import numpy as np
-
 from ..sampling import checks
 from ..sampling.estimate import Curve, Estimate
-from ..sampling.inverse import Search, solve_for
 from ..sampling.options import RunKeywords, RunOptions
-from ..sampling.plan import estimate_probability, exact_estimate
+from ..sampling.plan import exact_estimate
 from ..sampling.question import Question
 from ..sampling.runner import Point
-from . import estimators, exact, tilted_window
+from . import design, estimators, exact
 from .clutter import Clutter
 from .detector import Cfar
 from .scene import Scene
-
-LOG_MULTIPLIER_LIMITS = (-600.0, 600.0)
 
 
 @overload
 def pfa(detector: Cfar, clutter: Clutter, multiplier: float, **options: Unpack[RunKeywords]) -> Estimate: ...
 @overload
-def pfa(
-    detector: Cfar, clutter: Clutter, multiplier: Iterable[float], **options: Unpack[RunKeywords]
-) -> Curve: ...
+def pfa(detector: Cfar, clutter: Clutter, multiplier: Iterable[float], **options: Unpack[RunKeywords]) -> Curve: ...
 def pfa(detector: Cfar, clutter: Clutter, multiplier: Any, **options: Unpack[RunKeywords]) -> Any:
     """The probability that clutter alone gives test cell > multiplier × level.
 
@@ -40,20 +32,41 @@ def pfa(detector: Cfar, clutter: Clutter, multiplier: Any, **options: Unpack[Run
 
 
 @overload
-def threshold(detector: Cfar, clutter: Clutter, pfa: float, **options: Unpack[RunKeywords]) -> Estimate: ...
+def threshold(
+    detector: Cfar,
+    clutter: Clutter,
+    pfa: float,
+    *,
+    fraction_bits: int | None = ...,
+    **options: Unpack[RunKeywords],
+) -> design.Threshold: ...
 @overload
 def threshold(
-    detector: Cfar, clutter: Clutter, pfa: Iterable[float], **options: Unpack[RunKeywords]
+    detector: Cfar,
+    clutter: Clutter,
+    pfa: Iterable[float],
+    *,
+    fraction_bits: int | None = ...,
+    **options: Unpack[RunKeywords],
 ) -> Curve: ...
-def threshold(detector: Cfar, clutter: Clutter, pfa: Any, **options: Unpack[RunKeywords]) -> Any:
+def threshold(
+    detector: Cfar,
+    clutter: Clutter,
+    pfa: Any,
+    *,
+    fraction_bits: int | None = None,
+    **options: Unpack[RunKeywords],
+) -> Any:
     """The multiplier, as a ratio, at which the false-alarm probability is `pfa`.
+
+    With `fraction_bits`, it is also rounded up to fixed point, and the rate that this gives is estimated.
 
     >>> from radcomm_is.radar import Weibull
     >>> round(threshold(Cfar("ca", cells=16, law="envelope"), Weibull(shape=1.2), pfa=1e-9, rng=1).value)
     24
     """
     run = RunOptions.from_keywords(options)
-    return threshold_question(Scene(detector, clutter), run).ask(pfa, run)
+    return threshold_question(Scene(detector, clutter), run, fraction_bits).ask(pfa, run)
 
 
 def pfa_question(scene: Scene, options: RunOptions) -> Question:
@@ -63,32 +76,29 @@ def pfa_question(scene: Scene, options: RunOptions) -> Question:
     def answer(multiplier: float, point: Point) -> Estimate:
         if formula and options.method == "exact":
             return exact_estimate(formula(multiplier))
-        estimate = estimate_probability(estimators.plan(scene, np.array([multiplier]), point), point)
+        estimate = estimators.estimate_pfa(scene, multiplier, point)
         return dataclasses.replace(estimate, exact=formula(multiplier) if formula else None)
 
-    return Question("pfa", "multiplier", checks.positive, answer, scene.conventions())
+    return Question("pfa", "multiplier", scene.detector.check_multiplier, answer, scene.conventions())
 
 
-def threshold_question(scene: Scene, options: RunOptions) -> Question:
-    estimators.require_method(scene, options)
-    return Question(
-        "multiplier",
-        "pfa",
-        checks.probability,
-        functools.partial(find_multiplier, scene),
-        scene.conventions(),
-    )
+def threshold_question(scene: Scene, options: RunOptions, fraction_bits: int | None) -> Question:
+    rates = pfa_question(scene, options)
+    bits = None if fraction_bits is None else design.check_fraction_bits("fraction_bits", fraction_bits)
 
+    def answer(pfa: float, point: Point) -> Estimate:
+        closed_form = exact.multiplier(scene, pfa)
+        if options.method != "exact":
+            found = dataclasses.replace(estimators.estimate_multiplier(scene, pfa, point), exact=closed_form)
+        elif closed_form is None:
+            found = Estimate(
+                value=None, status="unreachable", warnings=(f"No multiplier gives {pfa:g}.",), method="exact"
+            )
+        else:
+            found = exact_estimate(closed_form)
+        forms = design.in_all_forms(scene.detector, found)
+        if bits is None:
+            return forms
+        return design.in_fixed_point(forms, scene.detector, bits, lambda rounded: rates.estimate(rounded, point))
 
-def find_multiplier(scene: Scene, pfa: float, point: Point) -> Estimate:
-    closed_form = None
-    if formula := exact.formula(scene):
-        root = exact.root(lambda x: formula(float(np.exp(x))), pfa, LOG_MULTIPLIER_LIMITS)
-        closed_form = None if root is None else float(np.exp(root))
-    if closed_form is not None and point.options.method == "exact":
-        return exact_estimate(closed_form)
-    start = tilted_window.rough_log_multiplier(scene, pfa)
-    search = Search(
-        "multiplier", functools.partial(estimators.plan, scene), start, 0.2, LOG_MULTIPLIER_LIMITS, np.exp
-    )
-    return dataclasses.replace(solve_for(pfa, search, point), exact=closed_form)
+    return Question("multiplier", "pfa", checks.probability, answer, scene.conventions())

@@ -91,9 +91,7 @@ def _rank_steps(bins: Bins, group: Group) -> Iterator[tuple[Array, float]]:
         if top < 0:
             return
         high = ascending[top]
-        low = ascending[
-            min(below.searchsorted((group.lowest - 0.5) * below[top] / (group.highest - 0.5)), top)
-        ]
+        low = ascending[min(below.searchsorted((group.lowest - 0.5) * below[top] / (group.highest - 0.5)), top)]
         small = bins.values <= high
         ramp = np.clip((bins.values - low) / (high - low), 0, 1) if high > low else 1.0 - small
         for _ in range(4):
@@ -101,9 +99,7 @@ def _rank_steps(bins: Bins, group: Group) -> Iterator[tuple[Array, float]]:
             share = (masses * small).sum(axis=1)
             # The ramp is 1 wherever a cell is not small, which gives the count's covariance with it.
             slope = counts @ ((1 - share) * (1 - (masses * ramp).sum(axis=1)))
-            strength = max(
-                strength + _clipped((group.highest - 0.5 - counts @ share) / max(slope, 1e-9)), 0.0
-            )
+            strength = max(strength + _clipped((group.highest - 0.5 - counts @ share) / max(slope, 1e-9)), 0.0)
         log_masses = bins.tilted(-strength * ramp)
 
 

@@ -1,5 +1,6 @@
 """Distributions of the logarithm of a positive quantity, accurate far into both tails."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ import scipy
 
 from ..sampling.arrays import Array, safe_exp, safe_log
 from ..sampling.noise import gamma_quantile
+
+TABLE_STEP = 1 / 256
 
 
 class Law(ABC):
@@ -29,8 +32,21 @@ class Law(ABC):
     def quantile(self, score: Array) -> Array:
         """The value with this normal score."""
 
+    def table(self, score: Array) -> Array:
+        """`quantile` by interpolation, for inner loops. It errs by about 1e-6 in normal score."""
+        knots = _quantiles(self)
+        position = np.clip((score + self.reach) / TABLE_STEP, 0, len(knots) - 1.001)
+        index = position.astype(np.intp)
+        below = knots.take(index)
+        return below + (position - index) * (knots.take(index + 1) - below)
+
     def upper_quantile(self, log_tail: Array | float) -> Array:
         return self.quantile(np.atleast_1d(-scipy.special.ndtri_exp(log_tail)))
+
+
+@functools.lru_cache(maxsize=32)
+def _quantiles(law: Law) -> Array:
+    return law.quantile(np.arange(-law.reach, law.reach, TABLE_STEP))
 
 
 @dataclass(frozen=True)
@@ -131,7 +147,5 @@ class Ranked(Law):
 
     def quantile(self, score: Array) -> Array:
         (a, b), upper = self._orders, score > 0
-        tail = scipy.special.betaincinv(
-            np.where(upper, b, a), np.where(upper, a, b), scipy.special.ndtr(-abs(score))
-        )
+        tail = scipy.special.betaincinv(np.where(upper, b, a), np.where(upper, a, b), scipy.special.ndtr(-abs(score)))
         return self.base.quantile(np.where(upper, -1, 1) * scipy.special.ndtri(tail))

@@ -47,17 +47,17 @@ class WindowTrial:
         return scene.law.log_sf(scene.detector.log_thresholds(window, self.trial.multipliers))
 
 
-def two_sided_plan(trial: Trial, point: Point) -> Plan:
+def two_sided_plan(scene: Scene, point: Point, multipliers: Array) -> Plan:
+    trial = Trial(scene, multipliers)
     window, test = _starting_scales(trial)
     biasings = {"test": Scaling(test, tune=True), "window": Scaling(window, tune=True)}
     return ModelSampler(trial, biasings).tuned_plan(point)
 
 
-def g_method_plan(trial: Trial, point: Point) -> Plan:
+def g_method_plan(scene: Scene, point: Point, multipliers: Array) -> Plan:
+    trial = Trial(scene, multipliers)
     window, _ = _starting_scales(trial)
-    return ModelSampler(WindowTrial(trial), {"window": Scaling(window, tune=True)}).tuned_plan(
-        point, "g-method"
-    )
+    return ModelSampler(WindowTrial(trial), {"window": Scaling(window, tune=True)}).tuned_plan(point, "g-method")
 
 
 def _starting_scales(trial: Trial) -> tuple[float, float]:

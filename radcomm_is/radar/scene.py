@@ -24,22 +24,14 @@ class Scene:
 
     def __post_init__(self) -> None:
         if not isinstance(self.detector, Cfar):
-            raise checks.refuse(
-                "detector", self.detector, 'a Cfar, such as Cfar("ca", cells=16, law="square")'
-            )
+            raise checks.refuse("detector", self.detector, 'a Cfar, such as Cfar("ca", cells=16, law="square")')
         if not isinstance(self.clutter, Clutter):
-            raise checks.refuse(
-                "clutter", self.clutter, "a clutter, such as Rayleigh() or Weibull(shape=1.2)"
-            )
+            raise checks.refuse("clutter", self.clutter, "a clutter, such as Rayleigh() or Weibull(shape=1.2)")
         powers, size = self.clutter.cell_power_db, self.detector.size
         if powers is not None and len(powers) != size:
-            raise checks.InputError(
-                f"cell_power_db has {len(powers)} values, and the window has {size} cells"
-            )
+            raise checks.InputError(f"cell_power_db has {len(powers)} values, and the window has {size} cells")
         if self.detector.guard is None and self.correlated:
-            raise checks.InputError(
-                "guard is missing: with correlated cells it changes the answer. Give 0 for none"
-            )
+            raise checks.InputError("guard is missing: with correlated cells it changes the answer. Give 0 for none")
 
     @cached_property
     def log_gains(self) -> Array:
@@ -62,6 +54,10 @@ class Scene:
         return np.where(lags < 0, correlations.conj(), correlations)
 
     @property
+    def test_is_correlated(self) -> bool:
+        return self.correlated and bool(self.covariance[-1, :-1].any())
+
+    @property
     def uniform(self) -> bool:
         """Whether the window's cells are independent and alike."""
         return not self.correlated and np.ptp(self.log_gains) == 0
@@ -70,9 +66,11 @@ class Scene:
     def law(self) -> Law:
         """The law of the log of one cell's output, at the test cell's power."""
         clutter, detector = self.clutter, self.detector
-        return cell_law(
-            clutter.pulse_law(), clutter.texture_law(), detector.law, detector.exponent, detector.pulses
-        )
+        return cell_law(clutter.pulse_law(), clutter.texture_law(), detector.law, detector.exponent, detector.pulses)
+
+    def window_at(self, scores: Array) -> Array:
+        """Independent cells' log outputs, in rows, from normal scores of shape (samples, cells)."""
+        return self.law.table(np.ascontiguousarray(scores.T)) + self.log_gains[:, None]
 
     def conventions(self) -> tuple[str, ...]:
         return tuple(filter(None, (self.detector.conventions(), self.clutter.conventions())))

@@ -6,6 +6,7 @@ proportion to the false alarms that it is expected to hold, and weighted by the 
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,12 +32,13 @@ IDLE_NATS = 14.0
 
 @dataclass(frozen=True, eq=False)
 class Rungs:
-    """Every rung of every way, over the bins between `edges` of a cell's log output."""
+    """Every rung of every way, over the bins between `edges` of a cell's log output, centred on `scores`."""
 
     detector: Cfar
     law: Law
     log_gains: Array
     depth: float
+    scores: Array
     edges: Array
     kinds: Array
     log_masses: Array
@@ -90,20 +92,15 @@ class FalseAlarmSampler:
         return Scores.from_logs(self.test_law.log_sf(thresholds) + log_weights)
 
 
-def plan(scene: Scene, multipliers: Array, method: str) -> Plan:
+def tune(scene: Scene, multiplier: float, method: str) -> Callable[[Array], Plan]:
     for depth in DEPTHS:
         rungs = rungs_of(scene, depth)
-        promise = rungs.promise(scene.law, multipliers[0])
+        promise = rungs.promise(scene.law, multiplier)
         if holds := rungs.holds(promise.max()):
             break
-    doubts = (
-        ()
-        if holds
-        else ("The probability is so small that the tails of the clutter's law are not accurate.",)
-    )
-    return Plan(
-        FalseAlarmSampler(TiltedWindow.mixing(rungs, promise), scene.law, multipliers), method, doubts=doubts
-    )
+    doubts = () if holds else ("The probability is so small that the tails of the clutter's law are not accurate.",)
+    window = TiltedWindow.mixing(rungs, promise)
+    return lambda multipliers: Plan(FalseAlarmSampler(window, scene.law, multipliers), method, doubts=doubts)
 
 
 def rough_log_multiplier(scene: Scene, pfa: float) -> float:
@@ -119,7 +116,7 @@ def rough_log_multiplier(scene: Scene, pfa: float) -> float:
 @functools.lru_cache(maxsize=8)
 def rungs_of(scene: Scene, depth: float) -> Rungs:
     detector, law, log_gains = scene.detector, scene.law, scene.log_gains
-    if detector.rank and np.ptp(log_gains) == 0:
+    if detector.rank and scene.uniform:
         # Among cells that are alike, the ranked one has a law of its own, and is the whole window.
         law, log_gains = Ranked(law, detector.rank, detector.size), log_gains[:1]
         detector = Cfar("ca", 1, law=detector.law)
@@ -127,7 +124,8 @@ def rungs_of(scene: Scene, depth: float) -> Rungs:
     # The variance that bins add is about (cells + 50) · width² / 12.
     scores = np.arange(-depth, HIGHEST_SCORE, 0.6 / math.sqrt(detector.size + 50))
     edges = law.quantile(scores)
-    log_masses = -0.125 * (scores[1:] + scores[:-1]) ** 2
+    middles = (scores[1:] + scores[:-1]) / 2
+    log_masses = -(middles**2) / 2
 
     sides = np.arange(detector.size) >= (detector.sides[0] if detector.type in ("go", "so") else 0)
     distinct, kinds = np.unique(log_gains + 1j * sides, return_inverse=True)
@@ -139,6 +137,7 @@ def rungs_of(scene: Scene, depth: float) -> Rungs:
         law,
         log_gains,
         depth,
+        middles,
         edges,
         kinds,
         np.array([rung.log_masses for rung in steps]),

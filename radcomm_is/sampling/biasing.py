@@ -66,16 +66,12 @@ def per_entry(name: str, value: float | Sequence[float], noise: Noise) -> Array:
 
 def offset(value: float | Sequence[float], step: Array, unit: Array | float = 1.0) -> Any:
     """value + step · unit, in the shape of `value`."""
-    return (
-        np.asarray(value) + (step * np.ravel(unit) if np.size(value) > 1 else step[0] * np.mean(unit))
-    ).tolist()
+    return (np.asarray(value) + (step * np.ravel(unit) if np.size(value) > 1 else step[0] * np.mean(unit))).tolist()
 
 
 def _require_continuous(noise: Noise, name: str) -> None:
     if any(jumps is not None for jumps in noise.jumps()):
-        raise checks.InputError(
-            f"{name} cannot move a discrete input off its values: use Tilting or Proposal"
-        )
+        raise checks.InputError(f"{name} cannot move a discrete input off its values: use Tilting or Proposal")
 
 
 @dataclass(frozen=True)
@@ -143,9 +139,7 @@ class Scaling(Checked, Biasing):
 
     def bolder(self) -> Self:
         scale = np.asarray(self.scale)
-        return (
-            dataclasses.replace(self, scale=scale * np.where(scale < 1, 1 / 1.5, 1.5)) if self.tune else self
-        )
+        return dataclasses.replace(self, scale=scale * np.where(scale < 1, 1 / 1.5, 1.5)) if self.tune else self
 
 
 @dataclass(frozen=True)

@@ -66,9 +66,7 @@ def between(low: float, high: float) -> Check:
 
 def whole(low: int, high: float = math.inf) -> Check:
     """A check for a whole number. 1e9 counts as one."""
-    allowed = (
-        f"a whole number of {low} or more" if high == math.inf else f"a whole number from {low} to {high}"
-    )
+    allowed = f"a whole number of {low} or more" if high == math.inf else f"a whole number from {low} to {high}"
     in_range = real(allowed, lambda x: x == int(x) and low <= x <= high)
 
     def check(name: str, value: Any) -> int:

@@ -85,6 +85,7 @@ def missed_mass(tally: Tally, witnesses: Array) -> tuple[str, ...]:
     """
     if not tally.hits[0]:
         return ()
+    witnesses = witnesses[witnesses > -np.inf]
     unseen = np.count_nonzero(witnesses > tally.log_scale[0] + math.log(2 * tally.largest[0, 0]))
     relative_error = math.sqrt(tally.scatter[0, 0]) / tally.absolute_sum[0]
     if unseen < max(MIN_WITNESSES, MAX_MISSED_ERRORS * relative_error * len(witnesses)):

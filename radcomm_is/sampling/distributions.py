@@ -14,9 +14,7 @@ from .marginals import Continuous, Discrete, Marginal
 from .noise import Noise
 
 MAX_INPUTS = 5000
-ALLOWED = (
-    "frozen scipy.stats distributions, such as [stats.norm(), stats.expon(scale=2)], or a multivariate_normal"
-)
+ALLOWED = "frozen scipy.stats distributions, such as [stats.norm(), stats.expon(scale=2)], or a multivariate_normal"
 
 
 class Correlated:
@@ -76,9 +74,7 @@ class Distributions(Noise):
 
     def log_density(self, x: Array) -> Array:
         rows = x.reshape(len(x), self.size)
-        return np.sum(
-            [block.log_density(rows[:, columns]).sum(axis=1) for block, columns in self.blocks], axis=0
-        )
+        return np.sum([block.log_density(rows[:, columns]).sum(axis=1) for block, columns in self.blocks], axis=0)
 
     @cached_property
     def support(self) -> tuple[Array, Array]:
@@ -107,9 +103,7 @@ def _identity(name: str, item: Any) -> Any:
         hint = f" Freeze it with its parameters, as in stats.{item.name}(...)" if unfrozen else ""
         raise checks.InputError(f"{name} must be {ALLOWED}, not a {type(item).__name__}.{hint}")
     if any(np.ndim(value) for value in (*item.args, *item.kwds.values())):
-        raise checks.InputError(
-            f"{name} holds a {family.name} with array parameters: give one for each input"
-        )
+        raise checks.InputError(f"{name} holds a {family.name} with array parameters: give one for each input")
     if type(getattr(scipy.stats, family.name, None)) is not type(family):
         return ("own", id(item))
     return (

@@ -67,9 +67,9 @@ class Estimate:
         return {name: plain(getattr(self, name)) for name in names}
 
     def details(self) -> dict[str, Any]:
-        """The fields that a subclass adds."""
+        """The fields that a subclass adds, less those that it keeps out of printed tables."""
         added = dataclasses.fields(self)[len(dataclasses.fields(Estimate)) :]
-        return {item.name: getattr(self, item.name) for item in added}
+        return {item.name: getattr(self, item.name) for item in added if item.repr}
 
     def detailed(self, cls: type[Detailed], **details: Any) -> Detailed:
         """The same estimate as a subclass with more fields."""

@@ -38,17 +38,11 @@ class UserFunction:
         # Copies, because the weights are taken from the same arrays afterwards.
         try:
             with np.errstate(all="ignore"):
-                return self.function(
-                    *map(np.array, batches), **{key: np.array(x) for key, x in named.items()}
-                )
+                return self.function(*map(np.array, batches), **{key: np.array(x) for key, x in named.items()})
         except (TypeError, ValueError) as error:
-            if isinstance(error, checks.InputError) or not any(
-                sign in str(error) for sign in SCALAR_CODE_SIGNS
-            ):
+            if isinstance(error, checks.InputError) or not any(sign in str(error) for sign in SCALAR_CODE_SIGNS):
                 raise
-            raise checks.InputError(
-                f"{self.name} failed on a batch of samples ({error}). {VECTORIZE}"
-            ) from error
+            raise checks.InputError(f"{self.name} failed on a batch of samples ({error}). {VECTORIZE}") from error
 
     def __call__(self, *batches: Array, **named: Array) -> Array:
         """One real number or truth value for each sample. NaN is left for the caller to judge."""
@@ -58,9 +52,7 @@ class UserFunction:
     def column(self, result: Any, count: int) -> Array:
         values = np.asarray(result)
         if values.dtype.kind not in "biuf":
-            kind = (
-                "complex numbers: take np.abs or .real" if values.dtype.kind == "c" else type(result).__name__
-            )
+            kind = "complex numbers: take np.abs or .real" if values.dtype.kind == "c" else type(result).__name__
             raise checks.InputError(f"{self.name} must return real numbers, and it returned {kind}")
         if values.shape not in ((count,), (count, 1)):
             raise checks.InputError(
@@ -69,9 +61,7 @@ class UserFunction:
         return values.reshape(count)
 
     def undefined(self, draws: Mapping[str, Array], what: str = "NaN") -> checks.InputError:
-        shown = ", ".join(
-            f"{key} = {np.array2string(x[0], precision=4, threshold=8)}" for key, x in draws.items()
-        )
+        shown = ", ".join(f"{key} = {np.array2string(x[0], precision=4, threshold=8)}" for key, x in draws.items())
         return checks.InputError(
             f"{self.name} returned {what} at {shown}. Make it defined wherever the inputs can be, as with "
             "np.where or np.clip around a root or a logarithm"
@@ -123,9 +113,7 @@ def defined_scores(model: Any, draws: Mapping[str, Array], guide: Array, scores:
     if not undefined.any():
         return scores
     there = {name: x[undefined] for name, x in draws.items()}
-    possible = (
-        np.sum([noise.log_density(there[name]) for name, noise in model.inputs().items()], axis=0) > -np.inf
-    )
+    possible = np.sum([noise.log_density(there[name]) for name, noise in model.inputs().items()], axis=0) > -np.inf
     if possible.any():
         raise model.undefined({name: x[possible] for name, x in there.items()})
     return np.where(undefined, 0, scores)

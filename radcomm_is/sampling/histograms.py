@@ -8,6 +8,20 @@ import numpy as np
 from .arrays import Array, Rng, log_sum_exp
 
 
+class Lottery:
+    """Draws an index along the last axis of `log_masses`, from a row that may differ for every draw."""
+
+    def __init__(self, log_masses: Array) -> None:
+        self._size = log_masses.shape[-1]
+        sums = np.exp(log_masses).reshape(-1, self._size).cumsum(axis=1)
+        # Row r owns the stretch from r to r + 1 of one long cumulative sum.
+        self._sums = (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
+
+    def draw(self, rng: Rng, rows: Array) -> Array:
+        found = self._sums.searchsorted(rows + rng.random(rows.shape), side="right")
+        return np.minimum(found - rows * self._size, self._size - 1)
+
+
 @dataclass(frozen=True, eq=False)
 class HistogramMixture:
     """Draws the bin of each entry. Part j gives entry i bin b with probability masses[j, kinds[i], b]."""
@@ -18,24 +32,22 @@ class HistogramMixture:
 
     def draw(self, rng: Rng, count: int) -> Array:
         """Bins, in an array of shape (entries, count)."""
-        parts, kinds, bins = self.log_masses.shape
-        part = np.repeat(np.arange(parts), rng.multinomial(count, self.shares))
-        histogram = part * kinds + self.kinds[:, None]
-        # Histogram h owns the stretch from h to h + 1 of one long cumulative sum.
-        found = self._cumulative.searchsorted(histogram + rng.random(histogram.shape), side="right")
-        return np.minimum(found - histogram * bins, bins - 1)
+        parts = np.repeat(np.arange(len(self.shares)), rng.multinomial(count, self.shares))
+        return self._lottery.draw(rng, parts * self.log_masses.shape[1] + self.kinds[:, None])
 
-    def log_mass(self, bins: Array) -> Array:
-        """The whole mixture's log probability of each column of bins."""
+    def log_parts(self, bins: Array) -> Array:
+        """log(share × probability) of each column of bins, in a row for each part."""
         logs = np.tile(np.log(self.shares), (bins.shape[1], 1))
         for kind, entry_bins in zip(self.kinds, bins, strict=True):
             logs += self._by_bin[kind].take(entry_bins, axis=0)
-        return log_sum_exp(np.ascontiguousarray(logs.T), axis=0)
+        return np.ascontiguousarray(logs.T)
+
+    def log_mass(self, bins: Array) -> Array:
+        return log_sum_exp(self.log_parts(bins), axis=0)
 
     @cached_property
-    def _cumulative(self) -> Array:
-        sums = np.exp(self.log_masses).cumsum(axis=2).reshape(-1, self.log_masses.shape[2])
-        return (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
+    def _lottery(self) -> Lottery:
+        return Lottery(self.log_masses)
 
     @cached_property
     def _by_bin(self) -> Array:

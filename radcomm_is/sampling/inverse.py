@@ -43,6 +43,22 @@ class Search:
     parameter: Callable[[Array], Array] = np.asarray
 
 
+@dataclass
+class Retuner:
+    """A `Search.plan` that tunes anew only when the parameter's `coordinate` has moved by more than `reach`."""
+
+    tune: Callable[[Array, Point], Callable[[Array], Plan]]
+    coordinate: Callable[[Array], Array]
+    reach: float
+    _tuned: tuple[float, Callable[[Array], Plan]] | None = None
+
+    def __call__(self, values: Array, point: Point) -> Plan:
+        here = float(self.coordinate(values)[0])
+        if self._tuned is None or abs(here - self._tuned[0]) > self.reach:
+            self._tuned = here, self.tune(values, point)
+        return self._tuned[1](values)
+
+
 @dataclass(frozen=True)
 class Root(Probability):
     """Reads x from the three nodes' probabilities. A root beyond their reach ends the run, to move them."""
@@ -89,24 +105,22 @@ def solve_for(target: float, search: Search, point: Point) -> Estimate:
     options, log_target = point.options, math.log(target)
     # The change in log p from node to node. The parabola's error grows as its cube.
     spread = min(0.25, 2.5 * math.sqrt(max(options.rtol, 1e-4)))
-    pilot_options = dataclasses.replace(options, rtol=0.6 * spread, atol=0.3 * spread * target)
+    pilots = point.with_options(rtol=0.6 * spread, atol=0.3 * spread * target)
     walk = _Walk(search, min(max(search.start, search.limits[0]), search.limits[1]), search.stride / 4)
     trace: list[TuningStep] = []
     for _ in range(MAX_STEPS):
         values = search.parameter(walk.x + walk.spacing * NODES)
         plan = search.plan(values, point)
         readout = Root(plan.counted, walk.x, walk.spacing, log_target)
-        outcome = point.run(plan.sampler, Probability(plan.counted), pilot_options)
+        outcome = dataclasses.replace(plan, witnesses=None).run(Probability(plan.counted), pilots)
         trace.append(_step(search.name, float(values[0]), plan, outcome))
         root, slope, _ = readout.solve(outcome.tally)
-        spent = point.out_of_time or (
-            outcome.tally.count == options.max_samples and outcome.reading.shortfall > 1
-        )
+        spent = point.out_of_time or (outcome.exhausted)
         if abs(root) < 0.7 and -slope < 2 * spread and (-slope > spread / 3 or walk.spacing == search.stride):
             outcome = plan.run(readout, point)
             if readout.reaches(outcome.reading.value) and math.isfinite(outcome.reading.stderr):
                 return _found(search, dataclasses.replace(plan, tuning=tuple(trace)), outcome, point)
-            spent = point.out_of_time or outcome.tally.count == options.max_samples
+            spent = point.out_of_time or outcome.exhausted
         if spent:
             break
         if not walk.advance(outcome.tally.log_means() - log_target, outcome.reading, target, spread):
@@ -128,7 +142,7 @@ class _Walk:
 
     def advance(self, misses: Array, reading: Reading, target: float, spread: float) -> bool:
         """Move on from a pilot whose log p missed the target by `misses`. False if no root can exist."""
-        error = 2 * (reading.high - reading.low) / 2
+        error = reading.high - reading.low
         if reading.value - error > target:
             self.below = self.x
         elif reading.value + error < target or reading.value == 0:
@@ -166,10 +180,8 @@ def _found(search: Search, plan: Plan, outcome: Outcome, point: Point) -> Estima
     x = outcome.reading
     coordinates = np.clip([x.value, x.low, x.high, x.value - x.stderr, x.value + x.stderr], *search.limits)
     value, low, high, less, more = search.parameter(coordinates).tolist()
-    reading = Reading(value, (more - less) / 2, low, high, x.shortfall)
-    return conclude(
-        plan, dataclasses.replace(outcome, reading=reading), point, probability_gain(outcome.tally)
-    )
+    reading = Reading(value, abs(more - less) / 2, min(low, high), max(low, high), x.shortfall)
+    return conclude(plan, dataclasses.replace(outcome, reading=reading), point, probability_gain(outcome.tally))
 
 
 def _unfinished(search: Search, plan: Plan, readout: Root, outcome: Outcome, point: Point) -> Estimate:
@@ -190,16 +202,16 @@ def _unfinished(search: Search, plan: Plan, readout: Root, outcome: Outcome, poi
         warnings=(reason, *plan.notes),
         method=plan.method,
         samples=outcome.tally.count,
-        evaluations=point.evaluations or None,
+        evaluations=point.spent.evaluations or None,
         tuning=plan.tuning,
     )
 
 
-def _unreachable(
-    search: Search, target: float, plan: Plan, pilot: Outcome, trace: tuple[TuningStep, ...]
-) -> Estimate:
+def _unreachable(search: Search, target: float, plan: Plan, pilot: Outcome, trace: tuple[TuningStep, ...]) -> Estimate:
     limit, reached = trace[-1].parameters[search.name], float(safe_exp(pilot.tally.log_means()[0]))
-    reason = f"No {search.name} gives {target:g}: at {limit:.4g}, the end of its range, the probability is {reached:.3g}."
+    reason = (
+        f"No {search.name} gives {target:g}: at {limit:.4g}, the end of its range, the probability is {reached:.3g}."
+    )
     return Estimate(
         value=None,
         status="unreliable" if pilot.doubts else "unreachable",

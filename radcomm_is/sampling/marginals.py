@@ -90,9 +90,7 @@ class Discrete(Marginal):
         masses = frozen.pmf(values)
         self.values, masses = values[masses > 0], masses[masses > 0]
         # SciPy often takes a tail as 1 − cdf, which is only rounding when it is tiny.
-        self._outside = [
-            p if p > 1e-12 else 0.0 for p in (frozen.cdf(values[0] - 1e-6), frozen.sf(values[-1]))
-        ]
+        self._outside = [p if p > 1e-12 else 0.0 for p in (frozen.cdf(values[0] - 1e-6), frozen.sf(values[-1]))]
         below = self._outside[0] + masses.cumsum()[:-1]
         above = self._outside[1] + masses[::-1].cumsum()[::-1][1:]
         self.jumps: Array = np.where(below < above, 1, -1) * scipy.special.ndtri(np.minimum(below, above))
@@ -100,9 +98,7 @@ class Discrete(Marginal):
     def from_normal(self, u: Array) -> Array:
         x = self.values.take(self.jumps.searchsorted(u) if len(self.jumps) != 1 else u > self.jumps[0])
         if any(self._outside):
-            beyond = (u < scipy.special.ndtri(self._outside[0])) | (
-                -u < scipy.special.ndtri(self._outside[1])
-            )
+            beyond = (u < scipy.special.ndtri(self._outside[0])) | (-u < scipy.special.ndtri(self._outside[1]))
             x[beyond] = self._quantile(np.clip(u[beyond], -8, 8))
         return x
 
@@ -115,8 +111,6 @@ class Discrete(Marginal):
         if hasattr(self.frozen.dist, "xk"):
             return np.asarray(self.frozen.dist.xk - self.frozen.dist.xk.min() + low, dtype=float)
         reach = 64
-        while (
-            reach < MAX_DISCRETE_VALUES and self.frozen.pmf([middle - reach, middle + reach]).max() > 1e-300
-        ):
+        while reach < MAX_DISCRETE_VALUES and self.frozen.pmf([middle - reach, middle + reach]).max() > 1e-300:
             reach *= 4
         return np.arange(max(middle - reach, low), min(middle + reach, high) + 1, dtype=float)

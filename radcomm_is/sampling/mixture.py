@@ -38,9 +38,7 @@ class Mixture(Checked, Biasing):
 
     def draw(self, noise: Noise, rng: Rng, count: int) -> Array:
         counts = rng.multinomial(count, self.shares)
-        x = np.concatenate(
-            [part.draw(noise, rng, n) for part, n in zip(self.parts, counts, strict=True) if n]
-        )
+        x = np.concatenate([part.draw(noise, rng, n) for part, n in zip(self.parts, counts, strict=True) if n])
         # Left in order, the parts of two inputs' mixtures would be paired up.
         return x[rng.permutation(count)]
 
@@ -52,11 +50,7 @@ class Mixture(Checked, Biasing):
         return sum(part.covers(noise) for part in self.parts) > 0
 
     def parameters(self) -> dict[str, Any]:
-        own = {
-            f"{i}.{key}": value
-            for i, part in enumerate(self.parts)
-            for key, value in part.parameters().items()
-        }
+        own = {f"{i}.{key}": value for i, part in enumerate(self.parts) for key, value in part.parameters().items()}
         return {"shares": self.shares} | own
 
     def freedom(self, noise: Noise) -> int:
@@ -68,9 +62,7 @@ class Mixture(Checked, Biasing):
             return dataclasses.replace(self, parts=parts)
         # The floor keeps a part alive that the pilots happen to have no use for.
         shares = normalized(np.log(self.shares) + step[-len(parts) :])
-        return dataclasses.replace(
-            self, parts=parts, shares=np.maximum(shares, np.minimum(self.shares, 0.01))
-        )
+        return dataclasses.replace(self, parts=parts, shares=np.maximum(shares, np.minimum(self.shares, 0.01)))
 
     def bolder(self) -> Self:
         return dataclasses.replace(self, parts=[part.bolder() for part in self.parts])

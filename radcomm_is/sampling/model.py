@@ -68,9 +68,7 @@ class ModelSampler:
 
     def draw_inputs(self, rng: Rng, count: int) -> dict[str, Array]:
         return {
-            name: self.biasings[name].draw(noise, rng, count)
-            if name in self.biasings
-            else noise.draw(rng, count)
+            name: self.biasings[name].draw(noise, rng, count) if name in self.biasings else noise.draw(rng, count)
             for name, noise in self.model.inputs().items()
         }
 
@@ -79,9 +77,7 @@ class ModelSampler:
         return sum(rest, first)
 
     def log_proposal(self, draws: Mapping[str, Array]) -> Array:
-        return np.sum(
-            [part.log_density(noise, draws[name]) for name, (part, noise) in self._pairs().items()], axis=0
-        )
+        return np.sum([part.log_density(noise, draws[name]) for name, (part, noise) in self._pairs().items()], axis=0)
 
     def covers(self) -> bool:
         return all(biasing.covers(noise) for biasing, noise in self._pairs().values())
@@ -103,9 +99,7 @@ class ModelSampler:
         return dataclasses.replace(self, biasings=dict(zip(self.biasings, moved, strict=True)))
 
     def bolder(self) -> Self:
-        return dataclasses.replace(
-            self, biasings={name: part.bolder() for name, part in self.biasings.items()}
-        )
+        return dataclasses.replace(self, biasings={name: part.bolder() for name, part in self.biasings.items()})
 
     def _pairs(self) -> dict[str, tuple[Biasing, Noise]]:
         inputs = self.model.inputs()

@@ -59,9 +59,7 @@ class RunOptions(Checked):
         float | None,
         Option(checks.positive, "The most seconds for a point: 120, unless max_samples is given."),
     ] = None
-    workers: Annotated[
-        int | None, Option(checks.whole(1, 1024), "Threads: one for each core if left out.")
-    ] = None
+    workers: Annotated[int | None, Option(checks.whole(1, 1024), "Threads: one for each core if left out.")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

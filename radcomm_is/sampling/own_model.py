@@ -40,9 +40,7 @@ class OwnModel:
         names = [name for name in ("score", "margin") if hasattr(model, name)]
         if len(names) != 1:
             raise checks.InputError("model needs one of the methods score(**inputs) and margin(**inputs)")
-        noises = {
-            name: Distributions.of(f"input {name!r}", each, scalar=True) for name, each in inputs.items()
-        }
+        noises = {name: Distributions.of(f"input {name!r}", each, scalar=True) for name, each in inputs.items()}
         return cls(noises, UserFunction(names[0], getattr(model, names[0])), names[0] == "margin")
 
     def inputs(self) -> Mapping[str, Noise]:
@@ -66,7 +64,7 @@ class OwnModel:
         """Scores that are truth values make an event, which counting gives a binomial interval."""
         rng = point.pilot_rng()
         scores = self.score({name: noise.draw(rng, 101) for name, noise in self.noises.items()})
-        point.evaluations += scores.size
+        point.spent.evaluations += scores.size
         return System(self, 0.0 if scores.dtype == bool else None)
 
 
@@ -99,9 +97,7 @@ def simulate(
         if biasing is None:
             return Survey(own.system(point), point).probability()
         if not (isinstance(biasing, Mapping) and biasing):
-            raise checks.refuse(
-                "biasing", biasing, f"a mapping from some of {', '.join(own.noises)} to biasings"
-            )
+            raise checks.refuse("biasing", biasing, f"a mapping from some of {', '.join(own.noises)} to biasings")
         checks.known_keys(biasing, own.noises, "biasing")
         biasings = {name: as_biasing(f"biasing of {name!r}", each) for name, each in biasing.items()}
         return estimate_probability(biased_plan(own.system(point), biasings, audit, point), point)
@@ -110,9 +106,7 @@ def simulate(
         point = Point(run)
         return labelled(answer(model, point), point, "probability")
     if not (isinstance(over, Mapping) and len(over) == 1 and dataclasses.is_dataclass(model)):
-        raise checks.refuse(
-            "over", over, "one field of a dataclass model with its values, as {'snr_db': [6, 8]}"
-        )
+        raise checks.refuse("over", over, "one field of a dataclass model with its values, as {'snr_db': [6, 8]}")
     ((name, values),) = over.items()
     checks.known_keys([name], [field.name for field in dataclasses.fields(model)], "the model")
 

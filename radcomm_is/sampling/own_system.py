@@ -27,14 +27,10 @@ from .tally import Tally
 Function = Callable[[Array], Any]
 
 
-def own_options(
-    options: RunKeywords, biased: bool, methods: tuple[str, ...] = strategy.METHODS
-) -> RunOptions:
+def own_options(options: RunKeywords, biased: bool, methods: tuple[str, ...] = strategy.METHODS) -> RunOptions:
     """A user's code may not be safe in threads, so it gets one worker unless they ask for more."""
     run = RunOptions.from_keywords(options, workers=1)
-    run.require_method(
-        ("auto",) if biased else methods, "a run with a biasing" if biased else "this function"
-    )
+    run.require_method(("auto",) if biased else methods, "a run with a biasing" if biased else "this function")
     return run
 
 
@@ -96,9 +92,7 @@ def tail_probability(
         system = System(TailModel(function, noise, np.array([level])), level)
         if biasing is None:
             return Survey(system, point).probability()
-        return estimate_probability(
-            biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point), point
-        )
+        return estimate_probability(biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point), point)
 
     return Question("probability", "threshold", checks.finite, answer).ask(threshold, run)
 
@@ -160,9 +154,7 @@ def expectation(
     1.0
     """
     point = Point(own_options(options, biasing is not None, ("auto", "mc", "adaptive-mixture")))
-    system = System(
-        FunctionModel(UserFunction("function", function), Distributions.of("inputs", inputs)), None
-    )
+    system = System(FunctionModel(UserFunction("function", function), Distributions.of("inputs", inputs)), None)
 
     if biasing is None:
         plan = Survey(system, point).plan()

@@ -1,6 +1,5 @@
 """A sampler that is ready to run, and the verdict on its run."""
 
-import dataclasses
 import math
 import sys
 import time
@@ -21,7 +20,8 @@ class Plan:
 
     `counter` is plain counting on the same model, which `net_gain` is timed against. `notes` are
     warnings that leave the status alone, and `doubts` make it `unreliable`. `witnesses` are the logs
-    of the terms that this sampler would give at points of the event that were found without it.
+    of the terms that this sampler would give at points of the event that were found without it. Where one of
+    the sampler's samples is a `bundle` of several, the estimate counts them all.
     """
 
     sampler: Sampler
@@ -33,14 +33,14 @@ class Plan:
     doubts: tuple[str, ...] = ()
     witnesses: Array | None = None
     widens: bool = False
+    bundle: int = 1
     max_samples: int | None = None
 
     def run(self, readout: Readout, point: Point) -> Outcome:
-        options = point.options
-        if self.max_samples and self.max_samples < (options.max_samples or math.inf):
-            options = dataclasses.replace(options, max_samples=self.max_samples)
+        if limits := [limit for limit in (self.max_samples, point.options.max_samples) if limit]:
+            point = point.with_options(max_samples=max(min(limits) // self.bundle, 2))
         audited = readout if self.witnesses is None else Audited(readout, self.witnesses, self.widens)
-        return point.run(self.sampler, audited, options)
+        return point.run(self.sampler, audited)
 
 
 def estimate_probability(plan: Plan, point: Point) -> Estimate:
@@ -53,9 +53,7 @@ def estimate_with(readout: Readout, plan: Plan, point: Point) -> Estimate:
 
 
 def exact_estimate(value: float) -> Estimate:
-    return Estimate(
-        value=value, stderr=0.0, low=value, high=value, exact=value, status="converged", method="exact"
-    )
+    return Estimate(value=value, stderr=0.0, low=value, high=value, exact=value, status="converged", method="exact")
 
 
 def conclude(
@@ -75,11 +73,11 @@ def conclude(
         status=status,
         warnings=(*doubts, *advice, *plan.notes),
         method=plan.method,
-        samples=tally.count,
+        samples=tally.count * plan.bundle,
         ess=tally.ess(),
-        gain=1.0 if plan.counted else gain,
+        gain=1.0 if plan.counted else gain and gain / plan.bundle,
         net_gain=1.0 if plan.counted else _net_gain(plan, gain, tally.count, point),
-        evaluations=point.evaluations or None,
+        evaluations=point.spent.evaluations or None,
         largest_share=diagnostics.largest_share(tally),
         tail_index=diagnostics.tally_tail_index(tally),
         tuning=plan.tuning,
@@ -100,7 +98,7 @@ def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> flo
     spent = point.work_seconds
     count = next(chunk_sizes(plan.counter.width, None))
     rng, start = seeded(0, ()), time.perf_counter()
-    point.evaluations += plan.counter.draw(rng, count).evaluations
+    point.spent.evaluations += plan.counter.draw(rng, count).evaluations
     return gain * (time.perf_counter() - start) / count * samples / spent
 
 
@@ -108,14 +106,12 @@ def underflow(tally: Tally) -> tuple[str, ...]:
     log_mean = tally.log_means()[0]
     if not tally.hits[0] or abs(log_mean) < -math.log(sys.float_info.min):
         return ()
-    return (
-        f"The value is about 10^{log_mean / math.log(10):.2f}, beyond the range of a floating-point number.",
-    )
+    return (f"The value is about 10^{log_mean / math.log(10):.2f}, beyond the range of a floating-point number.",)
 
 
 def _advice(plan: Plan, outcome: Outcome, options: RunOptions) -> str:
-    count, short = outcome.tally.count, outcome.reading.shortfall
-    limit = "max_samples" if count == options.max_samples else "max_seconds"
+    count, short = outcome.tally.count * plan.bundle, outcome.reading.shortfall
+    limit = "max_samples" if outcome.exhausted else "max_seconds"
     try_biasing = ' Importance sampling (method "auto") needs far fewer.' if options.method == "mc" else ""
     if not outcome.tally.hits[0]:
         return (

@@ -102,9 +102,7 @@ def _independent(noise: Noise, user: str) -> list[tuple[Marginal, Array]]:
     blocks = noise.blocks if isinstance(noise, Distributions) else ()
     marginals = [(block, columns) for block, columns in blocks if not isinstance(block, Correlated)]
     if not marginals or len(marginals) < len(blocks):
-        raise checks.InputError(
-            f"{user} needs independent inputs. For correlated normals, use one Translation"
-        )
+        raise checks.InputError(f"{user} needs independent inputs. For correlated normals, use one Translation")
     return marginals
 
 
@@ -136,18 +134,14 @@ class Proposal(Biasing):
 
     def log_density(self, noise: Noise, x: Array) -> Array:
         logs = self._source.log_density(((x - self.shift) / self.scale).reshape(-1, self._source.size))
-        return logs.reshape(len(x), noise.size // self._source.size).sum(axis=1) - noise.size * np.log(
-            self.scale
-        )
+        return logs.reshape(len(x), noise.size // self._source.size).sum(axis=1) - noise.size * np.log(self.scale)
 
     def covers(self, noise: Noise) -> bool:
         if self._source.size not in (1, noise.size):
             raise checks.InputError(f"Proposal has {self._source.size} distributions for {noise.size} inputs")
         discrete = [np.array([jumps is not None for jumps in each.jumps()]) for each in (noise, self._source)]
         if np.any(discrete[0] != discrete[1]):
-            raise checks.InputError(
-                "a Proposal must be discrete where the input is, and continuous where it is"
-            )
+            raise checks.InputError("a Proposal must be discrete where the input is, and continuous where it is")
         low, high = (self.shift + self.scale * bound for bound in self._source.support)
         if not np.all((low <= noise.support[0]) & (high >= noise.support[1])):
             return False
@@ -162,9 +156,7 @@ class Proposal(Biasing):
         return (1 + bool(np.isinf(self._source.support).all())) * self.tune
 
     def nudged(self, noise: Noise, step: Array) -> Self:
-        shift = (
-            offset(self.shift, step[1:], self.scale * self._source.spread) if len(step) > 1 else self.shift
-        )
+        shift = offset(self.shift, step[1:], self.scale * self._source.spread) if len(step) > 1 else self.shift
         return dataclasses.replace(self, scale=self.scale * float(np.exp(step[0])), shift=shift)
 
     def bolder(self) -> Self:
@@ -187,9 +179,7 @@ class PerInput(Biasing):
 
     def log_density(self, noise: Noise, x: Array) -> Array:
         columns = np.hsplit(x.reshape(len(x), noise.size), noise.size)
-        return np.sum(
-            [p.log_density(n, own) for (p, n), own in zip(self._pairs(noise), columns, strict=True)], axis=0
-        )
+        return np.sum([p.log_density(n, own) for (p, n), own in zip(self._pairs(noise), columns, strict=True)], axis=0)
 
     def covers(self, noise: Noise) -> bool:
         if len(self.parts) != noise.size:
@@ -197,11 +187,7 @@ class PerInput(Biasing):
         return all(part.covers(column) for part, column in self._pairs(noise))
 
     def parameters(self) -> dict[str, Any]:
-        return {
-            f"{i}.{key}": value
-            for i, part in enumerate(self.parts)
-            for key, value in part.parameters().items()
-        }
+        return {f"{i}.{key}": value for i, part in enumerate(self.parts) for key, value in part.parameters().items()}
 
     def freedom(self, noise: Noise) -> int:
         return sum(part.freedom(column) for part, column in self._pairs(noise))
@@ -234,6 +220,4 @@ def as_biasing(name: str, value: Any) -> Biasing:
         return PerInput(checks.list_of(as_biasing)(name, value))
     if hasattr(value, "rvs"):
         return Proposal(value)
-    raise checks.refuse(
-        name, value, "a Translation, Scaling, Tilting, Proposal or Mixture, or a list of them"
-    )
+    raise checks.refuse(name, value, "a Translation, Scaling, Tilting, Proposal or Mixture, or a list of them")

@@ -13,6 +13,8 @@ from .options import RunOptions
 from .runner import Point
 
 MAX_AXIS_POINTS = 100_000
+# The index of work that all points of a curve share. No point of its own has it.
+SHARED_POINT = 2**31
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,7 @@ class Question:
         """An `Estimate` for a number, and a `Curve` for several."""
         values = self.axis_values(given)
         points = tuple(self.estimate(value, Point(options, index)) for index, value in enumerate(values))
-        return (
-            Curve(self.axis, points) if checks.is_sequence(given) or isinstance(given, Mapping) else points[0]
-        )
+        return Curve(self.axis, points) if checks.is_sequence(given) or isinstance(given, Mapping) else points[0]
 
 
 def labelled(

@@ -60,9 +60,7 @@ def _normal_reading(value: float, stderr: float, log_unit: float, count: int, op
     half_width = critical_value(count, options.confidence) * stderr
     unit = float(safe_exp(log_unit))
     short = min(shortfall(half_width, options.rtol * abs(value)), shortfall(half_width * unit, options.atol))
-    return Reading(
-        value * unit, stderr * unit, (value - half_width) * unit, (value + half_width) * unit, short
-    )
+    return Reading(value * unit, stderr * unit, (value - half_width) * unit, (value + half_width) * unit, short)
 
 
 @dataclass(frozen=True)
@@ -144,3 +142,24 @@ class Audited:
 
     def _may_widen(self, tally: Tally) -> bool:
         return self.widens and tally.ess() >= WIDENED_ESS
+
+
+@dataclass(frozen=True)
+class Calibrated(Probability):
+    """A probability at a setting that was itself estimated, with a standard error of `steps`.
+
+    The second and third rows score one step below that setting and one above. A half-width of `floor` is enough.
+    """
+
+    steps: float = 0.0
+    floor: float = 0.0
+
+    def read(self, tally: Tally, options: RunOptions) -> Reading:
+        own = super().read(tally, options)
+        below, above = np.exp(tally.log_means()[1:3])
+        inherited = float(abs(above - below)) / 2 * self.steps
+        reach = critical_value(tally.count, options.confidence) * inherited
+        low = max(own.value - math.hypot(own.value - own.low, reach), 0.0)
+        high = min(own.value + math.hypot(own.high - own.value, reach), 1.0)
+        short = shortfall((high - low) / 2, max(options.rtol * own.value, options.atol, self.floor))
+        return Reading(own.value, math.hypot(own.stderr, inherited), low, high, short)

@@ -59,9 +59,7 @@ class CycleSampler:
         for step in self._walk(rng, count, Unbiased()):
             lengths[step.cycles] += step.lengths
             steps += len(step.cycles)
-        return Scores.weighted(
-            np.array([events, lengths]), np.array([log_weights, np.zeros(count)]), evaluations=steps
-        )
+        return Scores.weighted(np.array([events, lengths]), np.array([log_weights, np.zeros(count)]), evaluations=steps)
 
     def pilot(self, rng: Rng, count: int) -> Pilot:
         events, log_weights, steps = (
@@ -128,9 +126,7 @@ class CycleSampler:
             )
         events = self.step.column(answer[1], len(x))
         lengths = self.step.column(answer[2], len(x)) if len(answer) == 3 else np.ones(len(x))
-        undefined = ~np.isfinite(np.column_stack([np.reshape(answer[0], (len(x), -1)), events, lengths])).all(
-            axis=1
-        )
+        undefined = ~np.isfinite(np.column_stack([np.reshape(answer[0], (len(x), -1)), events, lengths])).all(axis=1)
         if undefined.any():
             raise self.step.undefined({"state": states[undefined], "x": x[undefined]}, "NaN or infinity")
         return np.asarray(answer[0]), events, lengths

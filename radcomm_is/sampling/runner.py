@@ -1,5 +1,7 @@
 """The one runner: seeded chunks, added in order until the answer is good enough or the budget is spent."""
 
+import copy
+import dataclasses
 import itertools
 import math
 import time
@@ -8,7 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -52,9 +54,12 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Outcome:
+    """`exhausted` says that the run used all of `max_samples`, and is not precise."""
+
     tally: Tally
     reading: Reading
     doubts: tuple[str, ...]
+    exhausted: bool = False
 
 
 def seeded(seed: int | None, key: tuple[int, ...]) -> Rng:
@@ -72,6 +77,14 @@ def chunk_sizes(width: int, max_samples: int | None) -> Iterator[int]:
         done += size
 
 
+@dataclass
+class Spent:
+    """Calls of a user's function, and the seconds that threads have saved."""
+
+    evaluations: int = 0
+    parallel_seconds: float = 0.0
+
+
 class Point:
     """The work on one point of a curve: its clock, its random streams, and its runs.
 
@@ -79,16 +92,13 @@ class Point:
     `watch` is told after each chunk what fraction of the current run is done.
     """
 
-    def __init__(
-        self, options: RunOptions, index: int = 0, watch: Callable[[float], None] | None = None
-    ) -> None:
+    def __init__(self, options: RunOptions, index: int = 0, watch: Callable[[float], None] | None = None) -> None:
         self.options = options
-        self.evaluations = 0
+        self.spent = Spent()
         self._index = index
         self._watch = watch
         self._stages = itertools.count()
         self._start = time.perf_counter()
-        self._parallel_seconds = 0.0
 
     @property
     def seconds(self) -> float:
@@ -97,7 +107,7 @@ class Point:
     @property
     def work_seconds(self) -> float:
         """The time that one thread would have taken."""
-        return self.seconds + self._parallel_seconds
+        return self.seconds + self.spent.parallel_seconds
 
     @property
     def out_of_time(self) -> bool:
@@ -106,9 +116,15 @@ class Point:
     def pilot_rng(self) -> Rng:
         return seeded(self.options.seed, (self._index, next(self._stages)))
 
-    def run(self, sampler: Sampler, readout: Readout, options: RunOptions | None = None) -> Outcome:
-        """Sample until `readout` is precise and trusted. `options` stand in for the point's own."""
-        options = options or self.options
+    def with_options(self, **changes: Any) -> "Point":
+        """This point under other options. The two share one clock, one count and one sequence of streams."""
+        twin = copy.copy(self)
+        twin.options = dataclasses.replace(self.options, **changes)
+        return twin
+
+    def run(self, sampler: Sampler, readout: Readout) -> Outcome:
+        """Sample until `readout` is precise and trusted."""
+        options = self.options
         stage = (self._index, next(self._stages))
         sizes = chunk_sizes(sampler.width, options.max_samples)
         chunks = (Chunk(sampler, options.seed, (*stage, index), size) for index, size in enumerate(sizes))
@@ -123,8 +139,9 @@ class Point:
                         break
                 if self.out_of_time:
                     break
-        self.evaluations += tally.evaluations
-        return Outcome(tally, reading, readout.doubts(tally))
+        self.spent.evaluations += tally.evaluations
+        exhausted = tally.count == options.max_samples and reading.shortfall > 1
+        return Outcome(tally, reading, readout.doubts(tally), exhausted)
 
     def _tallies(self, chunks: Iterator[Chunk]) -> Generator[Tally, None, None]:
         """The chunks' tallies in index order, whoever works them out."""
@@ -142,14 +159,14 @@ class Point:
             while pending:
                 tally, seconds = pending.popleft().result()
                 pending.extend(pool.submit(chunk) for chunk in itertools.islice(chunks, 1))
-                self._parallel_seconds += seconds
+                self.spent.parallel_seconds += seconds
                 yield tally
         finally:
             pool.shutdown(cancel_futures=True)
-            self._parallel_seconds -= time.perf_counter() - start
+            self.spent.parallel_seconds -= time.perf_counter() - start
             # Chunks that ran ahead of the stop are not added, but they did call the user's function.
             finished = (work for work in pending if not work.cancelled() and not work.exception())
-            self.evaluations += sum(work.result()[0].evaluations for work in finished)
+            self.spent.evaluations += sum(work.result()[0].evaluations for work in finished)
 
     def _report(self, tally: Tally, reading: Reading, options: RunOptions) -> None:
         if self._watch:

@@ -63,9 +63,7 @@ class TargetSampler:
         x = self.proposal.draw(self.space, rng, count)
         logs = self.log_target(x).astype(float)
         if not (logs < np.inf).all():
-            raise self.log_target.undefined(
-                {"x": x[~(logs < np.inf)]}, "NaN or +inf (a density of zero is -inf)"
-            )
+            raise self.log_target.undefined({"x": x[~(logs < np.inf)]}, "NaN or +inf (a density of zero is -inf)")
         return x, logs - self.proposal.log_density(self.space, x)
 
 
@@ -117,14 +115,12 @@ def population_monte_carlo(
         population = _population(means, covariances)
         sampler = TargetSampler(*named, population, Gaussian(means.shape[1:]))
         x, log_weights = sampler.sample(rng, count)
-        point.evaluations += count
+        point.spent.evaluations += count
         weights = normalized(log_weights)
         ess = float(1 / (weights @ weights)) if weights.any() else 0.0
         trace.append(TuningStep({"centres": means.tolist()}, math.nan, ess, count))
         logs = np.array([part.log_density(sampler.space, x) for part in population.parts[: len(means)]])
-        means, covariances = _adapt(
-            means, covariances, x, log_weights + scipy.special.log_softmax(logs, axis=0)
-        )
+        means, covariances = _adapt(means, covariances, x, log_weights + scipy.special.log_softmax(logs, axis=0))
         if point.out_of_time:
             break
     sampler = TargetSampler(*named, _population(means, covariances), Gaussian(means.shape[1:]))

@@ -61,17 +61,13 @@ class Extrapolation:
         log_p, error = influence @ tally.log_means(), tally.stderr(influence / tally.mean)
         reach = critical_value(tally.count, options.confidence) * error
         value, low, high = np.minimum(safe_exp(log_p + np.array([0, -reach, reach])), 1.0).tolist()
-        short = min(
-            shortfall(math.sinh(min(reach, 700)), options.rtol), shortfall((high - low) / 2, options.atol)
-        )
+        short = min(shortfall(math.sinh(min(reach, 700)), options.rtol), shortfall((high - low) / 2, options.atol))
         return Reading(value, value * error, low, high, short)
 
     def doubts(self, tally: Tally) -> tuple[str, ...]:
         if tally.hits.min() >= MIN_HITS:
             return ()
-        return (
-            f"Only {tally.hits.min()} samples reached the event at one of the scales. Use larger scales.",
-        )
+        return (f"Only {tally.hits.min()} samples reached the event at one of the scales. Use larger scales.",)
 
 
 def sigma_scaled(
@@ -89,9 +85,7 @@ def sigma_scaled(
     """
     point = Point(own_options({"rtol": 0.3, **options}, False, ("auto",)))
     level = checks.finite("threshold", threshold)
-    model = TailModel(
-        UserFunction("statistic", statistic), Distributions.of("inputs", inputs), np.array([level])
-    )
+    model = TailModel(UserFunction("statistic", statistic), Distributions.of("inputs", inputs), np.array([level]))
     system = System(model, level)
     if scales is None:
         factors = _chosen_scales(system, point)
@@ -100,19 +94,15 @@ def sigma_scaled(
         if len(factors) < 3:
             raise checks.refuse("scales", scales, "at least three different factors")
     plan = Plan(ScaledCounter(system, factors), "sigma-scaled", notes=(BIASED,))
-    estimate = labelled(
-        estimate_with(Extrapolation(factors), plan, point), point, "probability", {"threshold": level}
-    )
-    return (
-        estimate if estimate.status == "unreliable" else dataclasses.replace(estimate, status="approximate")
-    )
+    estimate = labelled(estimate_with(Extrapolation(factors), plan, point), point, "probability", {"threshold": level})
+    return estimate if estimate.status == "unreliable" else dataclasses.replace(estimate, status="approximate")
 
 
 def _chosen_scales(system: System, point: Point) -> Array:
     """From the first scale at which counting is cheap, to twice that."""
     rng = point.pilot_rng()
     for scale in np.geomspace(1, 8, 16):
-        point.evaluations += PILOT
+        point.spent.evaluations += PILOT
         if ScaledCounter(system, np.array([scale])).draw(rng, PILOT).terms.sum() >= MIN_HITS:
             return np.geomspace(scale, 2 * scale, 5)
     raise checks.InputError("no scale up to 8 makes the event common enough to count: use tail_probability")

@@ -25,6 +25,8 @@ def place(at: Mapping[str, Any]) -> str:
 
 
 def _number(value: Any, digits: int) -> str:
+    if isinstance(value, int):
+        return str(value)
     if value is None or not math.isfinite(value := float(value)):
         return "-"
     return f"{value:.{digits - 1}e}" if 0 < abs(value) < 0.01 else f"{value:#.{digits}g}".rstrip(".")
@@ -67,11 +69,7 @@ def _conventions(points: Sequence["Estimate"]) -> list[str]:
 
 
 def warning_lines(points: Sequence["Estimate"]) -> list[str]:
-    return [
-        f"{place(point.at)}: {warning}" if point.at else warning
-        for point in points
-        for warning in point.warnings
-    ]
+    return [f"{place(point.at)}: {warning}" if point.at else warning for point in points for warning in point.warnings]
 
 
 def sentence(point: "Estimate") -> str:
@@ -107,6 +105,5 @@ def html_table(points: Sequence["Estimate"]) -> str:
     notes = tagged("p", [*warning_lines(points), " ".join(_conventions(points))])
     # These classes keep MathJax from reading a user's dollar signs as markup.
     return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<table><tr>{tagged('th', header)}</tr>{body}</table>{notes}</div>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><table><tr>{tagged("th", header)}</tr>{body}</table>{notes}</div>'
     )

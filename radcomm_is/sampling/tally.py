@@ -118,10 +118,7 @@ class Tally:
     def row(self, index: int) -> "Tally":
         """The tally of one row alone."""
         rows = slice(index, index + 1)
-        sliced = {
-            name: getattr(self, name)[rows]
-            for name in ("log_scale", "mean", "absolute_sum", "hits", "largest")
-        }
+        sliced = {name: getattr(self, name)[rows] for name in ("log_scale", "mean", "absolute_sum", "hits", "largest")}
         return dataclasses.replace(self, scatter=self.scatter[rows, rows], **sliced)
 
     def log_means(self) -> Array:

@@ -57,7 +57,7 @@ def tune(sampler: Tuned, point: Point) -> tuple[Tuned, tuple[TuningStep, ...]]:
     most, wanted_ess = max(MAX_PILOT_NUMBERS // max(sampler.width, 64), count), 40 + 10 * sampler.freedom
     for _ in range(MAX_STEPS):
         pilot = sampler.pilot(rng, count)
-        point.evaluations += pilot.evaluations
+        point.spent.evaluations += pilot.evaluations
         log_terms = safe_log(np.abs(pilot.scores, dtype=float)) + pilot.log_weights
         terms = normalized(log_terms)
         ess = float(1 / (terms @ terms)) if terms.any() else 0.0

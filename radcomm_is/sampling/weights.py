@@ -27,18 +27,14 @@ def pareto_tail_index(log_weights: ArrayLike) -> float:
     return np.nan if index is None else index
 
 
-def systematic_resample(
-    log_weights: ArrayLike, count: int | None = None, *, rng: int | Rng | None = None
-) -> Array:
+def systematic_resample(log_weights: ArrayLike, count: int | None = None, *, rng: int | Rng | None = None) -> Array:
     """Indices of `count` equally weighted samples. Sample i is taken count · wᵢ times, rounded up or down.
 
     >>> systematic_resample(np.log([0.25, 0.75]), 4, rng=1)
     array([0, 1, 1, 1])
     """
     logs = _checked(log_weights)
-    return resample(
-        logs, len(logs) if count is None else checks.whole(1)("count", count), np.random.default_rng(rng)
-    )
+    return resample(logs, len(logs) if count is None else checks.whole(1)("count", count), np.random.default_rng(rng))
 
 
 def resample(log_weights: Array, count: int, rng: Rng) -> Array:
@@ -49,7 +45,5 @@ def resample(log_weights: Array, count: int, rng: Rng) -> Array:
 def _checked(log_weights: ArrayLike) -> Array:
     logs = np.asarray(log_weights)
     if logs.dtype.kind not in "iuf" or logs.ndim != 1 or not (logs.size and np.isfinite(logs.max())):
-        raise checks.refuse(
-            "log_weights", log_weights, "a list of numbers, with no NaN or +inf and not all -inf"
-        )
+        raise checks.refuse("log_weights", log_weights, "a list of numbers, with no NaN or +inf and not all -inf")
     return logs.astype(float)

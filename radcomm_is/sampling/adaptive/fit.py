@@ -43,9 +43,7 @@ class Blend:
         return np.concatenate([part.draw(rng, size) for part, size in zip(self.parts, counts, strict=True)])
 
     def log_boost(self, u: Array) -> Array:
-        return log_sum_exp(
-            np.array([part.log_boost(u) for part in self.parts]) + np.log(self.shares)[:, None], axis=0
-        )
+        return log_sum_exp(np.array([part.log_boost(u) for part in self.parts]) + np.log(self.shares)[:, None], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,22 +113,13 @@ def fit(system: System, found: Particles, point: Point) -> Fit:
 
         log_mean = float(log_sum_exp(log_terms)) - math.log(len(log_terms))
         ess = 1 / (normalized(log_terms) ** 2).sum() if log_mean > -math.inf else 0.0
-        trace.append(
-            TuningStep({"parts": len(gaussians.shares)}, float(safe_exp(log_mean)), ess, len(log_terms))
-        )
+        trace.append(TuningStep({"parts": len(gaussians.shares)}, float(safe_exp(log_mean)), ess, len(log_terms)))
         variances.append(_relative_variance(particles.log_score - blend.log_boost(particles.u), log_mean))
         variances[-1] = max(variances[-1], len(log_terms) / max(ess, 1) - 1)
         stuck = len(trace) > 2 and 0.7 * min(variances[:-1]) < variances[-1] < 1.5 * min(variances)
-        if (
-            (len(trace) > 1 and variances[-1] < GOOD_ENOUGH)
-            or stuck
-            or len(trace) == MAX_ROUNDS
-            or point.out_of_time
-        ):
+        if (len(trace) > 1 and variances[-1] < GOOD_ENOUGH) or stuck or len(trace) == MAX_ROUNDS or point.out_of_time:
             negligible = log_mean - NEGLIGIBLE_NATS if system.goal is not None else -2 * NEGLIGIBLE_NATS
-            return Fit(
-                BlendSampler(system, blend, negligible), particles, log_mean, variances[-1], tuple(trace)
-            )
+            return Fit(BlendSampler(system, blend, negligible), particles, log_mean, variances[-1], tuple(trace))
 
 
 def _wander(walker: Walker, particles: Particles, steps: int, point: Point) -> Particles:
@@ -140,9 +129,7 @@ def _wander(walker: Walker, particles: Particles, steps: int, point: Point) -> P
     return particles
 
 
-def _fit_blend(
-    u: Array, held: Array, system: System, defences: list[Density], rng: Rng
-) -> tuple[Blend, Gaussians]:
+def _fit_blend(u: Array, held: Array, system: System, defences: list[Density], rng: Rng) -> tuple[Blend, Gaussians]:
     """Gaussians and products of histograms, in the shares that serve the held-out points best."""
     whole = fit_product(u[~held], system.jumps())
     products = [whole, *fit_classes(u[~held], system.jumps(), whole)]

@@ -33,16 +33,12 @@ class Shape:
         # Widening many axes at once would cost more than it protects.
         margin = 1 + 0.5 / math.sqrt(max(len(self.variances), 1))
         widest = margin * np.maximum(self.variances, 1.0)
-        return np.array(
-            [margin * self.variances, np.minimum(margin**4 * self.variances, margin * widest), widest]
-        )
+        return np.array([margin * self.variances, np.minimum(margin**4 * self.variances, margin * widest), widest])
 
     def log_density(self, offsets: Array) -> Array:
         along = (offsets @ self.axes) ** 2
         others = offsets.shape[1] - len(self.variances)
-        across = np.maximum(row_sums(offsets**2) - along.sum(axis=1), 0) / self.rest + others * math.log(
-            self.rest
-        )
+        across = np.maximum(row_sums(offsets**2) - along.sum(axis=1), 0) / self.rest + others * math.log(self.rest)
         logs = (1 / self.widths) @ along.T + np.log(self.widths).sum(axis=1)[:, None]
         return log_sum_exp(np.log(WIDTH_SHARES)[:, None] - logs / 2, axis=0) - across / 2
 
@@ -94,10 +90,7 @@ def grow(u: Array, held: Array, rival: Array, rng: Rng) -> Gaussians:
     best_score, misses, seeds = -math.inf, 0, 2
     while True:
         score, mixture = max(
-            (
-                (np.logaddexp(each.log_boost(held), rival - 1).mean(), each)
-                for each in (_merged(mixture, u), mixture)
-            ),
+            ((np.logaddexp(each.log_boost(held), rival - 1).mean(), each) for each in (_merged(mixture, u), mixture)),
             key=lambda pair: pair[0],
         )
         misses = 0 if score > best_score + MIN_GAIN else misses + 1
@@ -120,11 +113,7 @@ def _seeded(mixture: Gaussians, u: Array, count: int, rng: Rng, strays_only: boo
     for _ in range(count):
         if strays_only and boost.min() > stray:
             break
-        worst = (
-            np.argmin(boost)
-            if strays_only
-            else rng.choice(np.argpartition(boost, len(u) // 8)[: len(u) // 8 + 1])
-        )
+        worst = np.argmin(boost) if strays_only else rng.choice(np.argpartition(boost, len(u) // 8)[: len(u) // 8 + 1])
         means.append(seed := _shrunk(u[worst], 1.0))
         boost = np.logaddexp(boost, u @ seed - seed @ seed / 2 - math.log(len(means)))
         boost[worst] = np.inf
@@ -136,9 +125,7 @@ def _seeded(mixture: Gaussians, u: Array, count: int, rng: Rng, strays_only: boo
 def _merged(mixture: Gaussians, u: Array) -> Gaussians:
     """Join the parts that lie in much the same direction. Apart, each would fit its few points' noise."""
     order = np.argsort(-mixture.shares)
-    directions = (
-        mixture.means[order] / np.maximum(np.linalg.norm(mixture.means[order], axis=1), 1e-9)[:, None]
-    )
+    directions = mixture.means[order] / np.maximum(np.linalg.norm(mixture.means[order], axis=1), 1e-9)[:, None]
     leaders = (directions @ directions.T + np.eye(len(order)) > SAME_DIRECTION).argmax(axis=1)
     groups = np.unique(leaders)[:, None] == leaders
     if len(groups) == len(order):
@@ -199,6 +186,4 @@ def _shape(u: Array, centre: Array, membership: Array) -> Shape | None:
     distinct = (variances < rest * (1 - chance) ** 2) | (variances > rest * (1 + chance) ** 2)
     if rest == 1 and not distinct.any():
         return None
-    return Shape(
-        axes[:, distinct], np.maximum(variances[distinct], 1e-14 * max(variances[-1], 1e-6)), max(rest, 0.05)
-    )
+    return Shape(axes[:, distinct], np.maximum(variances[distinct], 1e-14 * max(variances[-1], 1e-6)), max(rest, 0.05))

@@ -77,10 +77,7 @@ class Walker:
         spread = np.minimum(size * np.exp(self.rng.uniform(-0.7, 0.7, (count, 1))), 1.0)
         u, log_hastings = move(particles.u, spread, self.rng)
         proposed = self.probe(u)
-        accepted = (
-            -self.rng.standard_exponential(count)
-            < log_target(proposed) - log_target(particles) + log_hastings
-        )
+        accepted = -self.rng.standard_exponential(count) < log_target(proposed) - log_target(particles) + log_hastings
         if not self.frozen:
             rate = (np.count_nonzero(accepted) + 0.5) / count
             self.sizes[move] = min(size * min(max(math.sqrt(rate / TARGET_ACCEPTANCE), 0.2), 1.5), 1.0)

@@ -53,9 +53,7 @@ def fit_product(u: Array, jumps: list[Array | None]) -> Product:
     blocks = []
     for columns in alike.values():
         bins = _bins(jumps[columns[0]])
-        counts = np.bincount(
-            _cells(bins, u[:, columns]).ravel(), minlength=len(columns) * len(bins.log_masses)
-        )
+        counts = np.bincount(_cells(bins, u[:, columns]).ravel(), minlength=len(columns) * len(bins.log_masses))
         masses = _masses(counts.reshape(len(columns), -1), np.exp(bins.log_masses), u.shape[1])
         blocks.append((bins, np.array(columns), np.log(masses) - bins.log_masses))
     return Product(tuple(blocks))

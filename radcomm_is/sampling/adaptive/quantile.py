@@ -19,8 +19,6 @@ from ..readout import Probability, Reading, critical_value, shortfall
 from ..runner import Point
 from ..tally import Tally
 from .explore import climb
-from .fit import BlendSampler
-from .splitting import SplittingSampler
 from .strategy import LIKELY, Survey, first_look
 from .system import System
 
@@ -78,14 +76,10 @@ class Step(Probability):
         return Reading(value, (high - low) / (2 * t) if high > low else 0.0, low, high, short)
 
     def _first(self, tails: Array) -> float:
-        return next(
-            (value for value, tail in zip(self.values, tails, strict=True) if tail <= self.target), math.inf
-        )
+        return next((value for value, tail in zip(self.values, tails, strict=True) if tail <= self.target), math.inf)
 
 
-def find_threshold(
-    model: TailModel, target: float, biasings: Mapping[str, Biasing], point: Point
-) -> Estimate:
+def find_threshold(model: TailModel, target: float, biasings: Mapping[str, Biasing], point: Point) -> Estimate:
     survey, pilot = _locate(model, math.log(target), point)
     if pilot is None:
         reason = "No value of the statistic was found that is reached so rarely. It may be bounded, or flat."
@@ -96,15 +90,7 @@ def find_threshold(
         if biasings:
             tuned = ModelSampler(moved, biasings, counts_evaluations=True).tuned_plan(point)
             return dataclasses.replace(tuned, witnesses=_witnesses(survey, tuned, thresholds[0]))
-        sampler = plan.sampler
-        if isinstance(sampler, BlendSampler | SplittingSampler):
-            sampler = dataclasses.replace(sampler, system=System(moved, survey.system.goal))
-        else:
-            sampler = ModelSampler(moved, counts_evaluations=True)
-        witnesses = plan.witnesses
-        if witnesses is not None and survey.fit:
-            witnesses = witnesses[survey.fit.particles.guide >= thresholds[0]]
-        return dataclasses.replace(plan, sampler=sampler, witnesses=witnesses, tuning=())
+        return survey.rescored(plan, moved)
 
     index = pilot.index(math.log(target))
     if pilot.is_atom(index):
@@ -116,9 +102,7 @@ def find_threshold(
     stride = max((less - more) / 2, 4 * math.ulp(less))
     start, limits = float(pilot.values[index]), (-math.inf, math.inf)
     return survey.answer(
-        lambda plan: solve_for(
-            target, Search("threshold", lambda t, _: scoring(plan, t), start, stride, limits), point
-        )
+        lambda plan: solve_for(target, Search("threshold", lambda t, _: scoring(plan, t), start, stride, limits), point)
     )
 
 
@@ -140,7 +124,7 @@ def _locate(model: TailModel, log_target: float, point: Point) -> tuple[Survey, 
         survey = survey_at(level)
         if survey.fit is None:
             break
-        point.evaluations += PILOT
+        point.spent.evaluations += PILOT
         statistic, _, log_weights = survey.fit.sampler.sample(point.pilot_rng(), PILOT)
         pilot = Exceedance.of(statistic, log_weights)
         holds = pilot.at(log_target + HEADROOM / 2) >= level
@@ -164,9 +148,7 @@ def _discrete(plan: Plan, rising: Array, target: float, point: Point) -> Estimat
     row = int(rising.searchsorted(outcome.reading.value))
     if not 0 < row < len(rising):
         reason = "No value of this discrete statistic was found that is reached so rarely. It may be bounded."
-        return dataclasses.replace(
-            conclude(plan, outcome, point, doubts=(reason,)), value=None, low=None, high=None
-        )
+        return dataclasses.replace(conclude(plan, outcome, point, doubts=(reason,)), value=None, low=None, high=None)
     reached = outcome.tally.mean[row] * math.exp(outcome.tally.log_scale[row])
     note = f"The statistic is discrete: it reaches this threshold with a probability of about {reached:.3g}."
     return conclude(dataclasses.replace(plan, notes=(note,)), outcome, point)

@@ -43,9 +43,7 @@ class SplittingSampler:
             states = walker.chains(particles[_seeds(above, rng)], level.guide, CHAIN_LENGTH)
             evaluations += len(alive) * (SIZE - CHAINS)
             # Each repeat's states go next to one another again.
-            particles = Particles.joined(states)[
-                np.arange(len(alive) * SIZE).reshape(CHAIN_LENGTH, -1).T.ravel()
-            ]
+            particles = Particles.joined(states)[np.arange(len(alive) * SIZE).reshape(CHAIN_LENGTH, -1).T.ravel()]
         _, scores = self.system.scores(particles.u, np.zeros(len(particles)), -np.inf)
         shares = scores.reshape(len(scores), -1, SIZE).mean(axis=2)[:, : len(alive)]
         return Scores.weighted(shares, log_mass[alive], count=count, evaluations=evaluations + len(particles))

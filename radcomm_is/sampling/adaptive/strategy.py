@@ -13,9 +13,9 @@ from ..model import ModelSampler
 from ..plan import Plan, estimate_probability
 from ..runner import Point
 from .explore import CHAIN_LENGTH, CHAINS, Climb, climb, scout
-from .fit import Fit, fit
+from .fit import BlendSampler, Fit, fit
 from .splitting import SplittingSampler
-from .system import Particles, System
+from .system import Guided, Particles, System
 
 METHODS = ("auto", "mc", "adaptive-mixture", "subset")
 # From this probability up, counting is as quick as exploring would be.
@@ -36,7 +36,7 @@ def first_look(system: System, point: Point) -> Particles:
     u = point.pilot_rng().standard_normal((CHAINS * CHAIN_LENGTH, system.dimension))
     particles = system.probe(u, point)
     if (suspects := np.isinf(particles.guide)).any():
-        point.evaluations += int(suspects.sum())
+        point.spent.evaluations += int(suspects.sum())
         system.scores(u[suspects], np.zeros(suspects.sum()), -np.inf)
     return particles
 
@@ -88,9 +88,7 @@ class Survey:
 
     def splitting(self) -> Plan:
         misled = self.fit and self.fit.log_mean > self.climb.levels[-1].log_probability + MISLED_NATS
-        return Plan(
-            SplittingSampler(self.system, self.climb.levels), "subset", doubts=(MISLED,) if misled else ()
-        )
+        return Plan(SplittingSampler(self.system, self.climb.levels), "subset", doubts=(MISLED,) if misled else ())
 
     def plan(self) -> Plan:
         """The sampler to try first."""
@@ -101,13 +99,28 @@ class Survey:
             return self.splitting()
         if self.fit is None:
             reason = (
-                f"The event was never reached in {self.point.evaluations:,} evaluations, so only counting's bound "
+                f"The event was never reached in {self.point.spent.evaluations:,} evaluations, so only counting's bound "
                 "is known. It may be impossible. If not, give a statistic that grows towards it, or a biasing."
             )
             return dataclasses.replace(self.counting(), doubts=(reason,), max_samples=UNREACHED_SAMPLES)
         if method == "auto" and self.climbed and self.fit.relative_variance > HOPELESS:
             return self.splitting()
         return self.mixture(self.fit)
+
+    def plan_for(self, model: Guided) -> Plan:
+        """`plan`, scoring another model with the same inputs and nearly the same event."""
+        return self.rescored(self.plan(), model)
+
+    def rescored(self, plan: Plan, model: Guided) -> Plan:
+        counter, system = ModelSampler(model, counts_evaluations=True), System(model, self.system.goal)
+        if not isinstance(plan.sampler, BlendSampler | SplittingSampler):
+            return dataclasses.replace(plan, sampler=counter)
+        witnesses = None
+        if self.fit and isinstance(plan.sampler, BlendSampler):
+            witnesses = dataclasses.replace(
+                self.fit, particles=system.probe(self.fit.particles.u, self.point)
+            ).witnesses()
+        return dataclasses.replace(plan, sampler=dataclasses.replace(plan.sampler, system=system), witnesses=witnesses)
 
     def answer(self, conclude: Callable[[Plan], Estimate]) -> Estimate:
         """Run the first sampler, and fall back on subset simulation if it is not to be trusted."""

@@ -7,17 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, safe_log
-from ..checks import InputError
 from ..model import Model
 from ..runner import Point
 
 
 class Guided(Model, Protocol):
     def respond(self, draws: Mapping[str, Array]) -> tuple[Array, Array]:
-        """A guide that grows towards the event, and the rows of scores. The guide is NaN where undefined."""
-
-    def undefined(self, draws: Mapping[str, Array]) -> InputError:
-        """The error to raise when the model is undefined at these inputs, and they matter."""
+        """A guide that grows towards the event, and the rows of scores. The guide is NaN where
+        the model is undefined, and `score` raises there.
+        """
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,7 @@ class Particles:
 
     @staticmethod
     def joined(groups: "list[Particles]") -> "Particles":
-        return Particles(
-            *(np.concatenate(part) for part in zip(*(vars(g).values() for g in groups), strict=True))
-        )
+        return Particles(*(np.concatenate(part) for part in zip(*(vars(g).values() for g in groups), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -75,16 +71,15 @@ class System:
         guide, scores = self.model.respond(self.draws(u))
         undefined = np.isnan(guide)
         if (matters := undefined & (log_weights > log_negligible)).any():
-            raise self.model.undefined(self.draws(u[matters]))
-        return np.where(undefined, -np.inf, guide), np.where(
-            undefined, 0, scores
-        ) if undefined.any() else scores
+            # Scoring there raises the model's own error, which can name the inputs.
+            self.model.score(self.draws(u[matters]))
+        return np.where(undefined, -np.inf, guide), np.where(undefined, 0, scores) if undefined.any() else scores
 
     def probe(self, u: Array, point: Point | None = None) -> Particles:
         """For exploring. An undefined point counts as inside the event, so that its weight gets looked at."""
         guide, scores = self.model.respond(self.draws(u))
         if point:
-            point.evaluations += len(u)
+            point.spent.evaluations += len(u)
         undefined, inside = np.isnan(guide), self.goal is not None
         return Particles(
             u,

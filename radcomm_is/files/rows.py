@@ -1,0 +1,39 @@
+"""A result as one flat row for each point, and as CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+# A spreadsheet runs text that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def flat_rows(document: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every row has the same keys, and each value is a number, text or None."""
+    rows = [_flat(point) for point in document["points"]]
+    names = dict.fromkeys(name for row in rows for name, value in row.items())
+    return [{name: row.get(name) for name in names} for row in rows]
+
+
+def _flat(point: Mapping[str, Any]) -> dict[str, Any]:
+    row = {key: json.dumps(value) if isinstance(value, list) else value for key, value in point["at"].items()}
+    for name, value in point.items():
+        if name == "warnings":
+            row[name] = " ".join(value)
+        elif isinstance(value, Mapping) and name != "at":
+            row |= {name: value["value"], f"{name}_low": value["low"], f"{name}_high": value["high"]}
+        elif name not in ("at", "tuning"):
+            row[name] = value
+    return row
+
+
+def csv_text(document: Mapping[str, Any]) -> str:
+    rows, text = flat_rows(document), io.StringIO()
+    writer = csv.writer(text)
+    for cells in (*rows[:1], *(row.values() for row in rows)):
+        writer.writerow(
+            "'" + cell if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell for cell in cells
+        )
+    return text.getvalue()
