@@ -15,7 +15,7 @@ from ..sampling.model import ModelSampler
 from ..sampling.options import RunOptions
 from ..sampling.plan import Plan, estimate_probability
 from ..sampling.runner import Point
-from . import exact, general, scaling, tilted_window
+from . import exact, general, quadratic, scaling, tilted_window
 from .correlated import sampler as filtering
 from .scene import Scene
 from .trial import Trial
@@ -60,7 +60,7 @@ def estimate_multiplier(scene: Scene, pfa: float, point: Point) -> Estimate:
 
 
 def _untuned(scene: Scene) -> bool:
-    return scene.correlated and (scene.detector.type == "log-t" or scene.detector.size > filtering.MAX_CELLS)
+    return scene.correlated and not (quadratic.serves(scene) or filtering.serves(scene))
 
 
 def _tune(scene: Scene, multipliers: Array, point: Point) -> Callable[[Array], Plan]:
@@ -74,6 +74,8 @@ def _tune(scene: Scene, multipliers: Array, point: Point) -> Callable[[Array], P
     plans: Callable[[Array], Plan]
     if method == "g-method" and scaling.serves(scene):
         plans = functools.partial(scaling.g_method_plan, scene, point)
+    elif quadratic.serves(scene):
+        plans = functools.partial(quadratic.plan, scene, label)
     elif scene.correlated:
         plans = filtering.tune(scene, multipliers[0], label, point)
     elif scene.detector.type == "log-t":

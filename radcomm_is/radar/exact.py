@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 from ..sampling.arrays import Array
-from .clutter import Lognormal, Rayleigh
+from . import quadratic
+from .clutter import Lognormal
 from .laws import LogGamma
 from .scene import Scene
 
@@ -81,11 +82,9 @@ def _sides(sides: tuple[int, int], multiplier: float, greater: bool) -> float:
 
 def _quadratic_form(scene: Scene, multiplier: float) -> float:
     """test − T · mean is a Hermitian form with one positive eigenvalue."""
-    weights = multiplier * np.exp(scene.log_gains) / scene.detector.size
-    if not scene.correlated:
-        return _laplace(weights)
-    *negative, positive = np.sort(np.linalg.eigvals(scene.covariance * np.append(-weights, 1.0)).real)
-    return _laplace(np.maximum(-np.array(negative), 0) / positive) if positive > 0 else 0.0
+    if scene.correlated:
+        return _laplace(quadratic.loads(scene, multiplier))
+    return _laplace(multiplier * np.exp(scene.log_gains) / scene.detector.size)
 
 
 def multiplier(scene: Scene, pfa: float) -> float | None:
@@ -107,8 +106,12 @@ def multiplier(scene: Scene, pfa: float) -> float | None:
 def detection(scene: Scene, swerling: int, pfa: float, snr_db: float) -> float | None:
     """The detection probability behind a square law in Rayleigh clutter, where it has a closed form."""
     detector, rate, snr = scene.detector, formula(scene), 10 ** (snr_db / 10)
-    gaussian = detector.law == "square" and scene.clutter.pulse_law() == Rayleigh().pulse_law()
-    if rate is None or not gaussian or scene.test_is_correlated or (ratio := multiplier(scene, pfa)) is None:
+    if (
+        rate is None
+        or not scene.gaussian_power
+        or scene.test_is_correlated
+        or (ratio := multiplier(scene, pfa)) is None
+    ):
         return None
     if swerling == 2 or (swerling == 1 and detector.pulses == 1):
         return rate(ratio / (1 + snr))

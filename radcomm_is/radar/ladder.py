@@ -32,6 +32,9 @@ class Bins:
         """How many of the group's cells are of each kind."""
         return np.bincount(self.kinds[group.cells], minlength=len(self.values))
 
+    def cost(self, log_masses: Array) -> float:
+        return float(np.bincount(self.kinds) @ (np.exp(log_masses) * (log_masses - self.log_masses)).sum(axis=1))
+
     def tilted(self, log_tilts: Array) -> Array:
         logs = self.log_masses + log_tilts
         return logs - log_sum_exp(logs)[:, None]
@@ -39,22 +42,24 @@ class Bins:
 
 @dataclass(frozen=True, eq=False)
 class Rung:
-    """Each kind's log bin probabilities, the level that they typically give, and their divergence in nats."""
+    """Each kind's log bin probabilities, the level that they typically give, and their divergence in nats.
+
+    `spread` is the window's typical standard deviation, which only log-t needs.
+    """
 
     log_masses: Array
     level: float
     cost: float
+    spread: float = 0.0
 
 
 def ladder(bins: Bins, way: tuple[Group, ...], max_cost: float) -> list[Rung]:
     """The rungs that make every group of `way` small, as far as a probability of about exp(−max_cost)."""
-    counts = np.bincount(bins.kinds)
     steps = _mean_steps(bins, way) if way[0].is_whole else _rank_steps(bins, way[0])
     rungs: list[Rung] = []
     for log_masses, level in steps:
-        cost = counts @ (np.exp(log_masses) * (log_masses - bins.log_masses)).sum(axis=1)
-        rungs.append(Rung(log_masses, level, float(cost)))
-        if cost > max_cost or len(rungs) == MAX_RUNGS:
+        rungs.append(Rung(log_masses, level, bins.cost(log_masses)))
+        if rungs[-1].cost > max_cost or len(rungs) == MAX_RUNGS:
             break
     return rungs
 
@@ -110,3 +115,26 @@ def _clipped(step: float) -> float:
 def _moments(masses: Array, values: Array) -> tuple[Array, Array]:
     means = (masses * values).sum(axis=1)
     return means, (masses * (values - means[:, None]) ** 2).sum(axis=1)
+
+
+def narrowings(bins: Bins, max_cost: float) -> list[Rung]:
+    """Rungs for log-t, whose false alarms come from a narrow window at any level: tilts exp(−(value − centre)² / 2w²)."""
+    counts = np.bincount(bins.kinds)
+    size, plain = counts.sum(), _spread_rung(bins, counts, np.zeros_like(bins.values))
+    # No window is narrower than a few bins.
+    narrowest, width = 1.5 * np.diff(bins.values[0])[bins.log_masses.argmax()], 2 * plain.spread
+    rungs = [plain]
+    while width > narrowest:
+        step = 2 * STRIDE * width * max(width / plain.spread, 1) / math.sqrt(size)
+        for centre in plain.level + np.arange(-4 * plain.spread, 3 * plain.spread, step):
+            rungs.append(_spread_rung(bins, counts, -(((bins.values - centre) / width) ** 2) / 2))
+        width /= 1 + 1.5 * STRIDE * max(width / plain.spread, 1) ** 2 / math.sqrt(size)
+    return [rung for rung in rungs if rung.cost <= max_cost]
+
+
+def _spread_rung(bins: Bins, counts: Array, log_tilts: Array) -> Rung:
+    log_masses = bins.tilted(np.maximum(log_tilts, -200))
+    means, variances = _moments(np.exp(log_masses), bins.values)
+    level = np.average(means, weights=counts)
+    spread = math.sqrt(np.average(variances + (means - level) ** 2, weights=counts))
+    return Rung(log_masses, float(level), bins.cost(log_masses), spread)

@@ -58,6 +58,12 @@ class Scene:
         return self.correlated and bool(self.covariance[-1, :-1].any())
 
     @property
+    def gaussian_power(self) -> bool:
+        """Whether a cell's output is the plain power of Gaussian speckle."""
+        rayleigh = self.clutter.pulse_law() == Affine(LogGamma()) and self.clutter.texture_law() is None
+        return rayleigh and self.detector.law == "square"
+
+    @property
     def uniform(self) -> bool:
         """Whether the window's cells are independent and alike."""
         return not self.correlated and np.ptp(self.log_gains) == 0

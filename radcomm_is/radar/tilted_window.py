@@ -17,7 +17,7 @@ from ..sampling.histograms import HistogramMixture
 from ..sampling.plan import Plan
 from ..sampling.tally import Scores
 from .detector import Cfar
-from .ladder import Bins, ladder
+from .ladder import Bins, ladder, narrowings
 from .laws import Law, Ranked
 from .scene import Scene
 
@@ -43,15 +43,19 @@ class Rungs:
     kinds: Array
     log_masses: Array
     log_levels: Array
+    spreads: Array
     costs: Array
 
     def holds(self, log_probability: float) -> bool:
         left_out = scipy.special.log_ndtr(-self.depth) + math.log(self.detector.size)
         return bool(left_out < log_probability - NEGLIGIBLE_NATS)
 
+    def log_thresholds(self, multiplier: float) -> Array:
+        return self.log_levels + (multiplier * self.spreads if self.detector.type == "log-t" else math.log(multiplier))
+
     def promise(self, test_law: Law, multiplier: float) -> Array:
         """Roughly the log probability of a false alarm through each rung."""
-        return np.maximum(test_law.log_sf(math.log(multiplier) + self.log_levels), -1e6) - self.costs
+        return np.maximum(test_law.log_sf(self.log_thresholds(multiplier)), -1e6) - self.costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +125,10 @@ def rungs_of(scene: Scene, depth: float) -> Rungs:
         law, log_gains = Ranked(law, detector.rank, detector.size), log_gains[:1]
         detector = Cfar("ca", 1, law=detector.law)
     depth = min(depth, law.reach)
-    # The variance that bins add is about (cells + 50) · width² / 12.
-    scores = np.arange(-depth, HIGHEST_SCORE, 0.6 / math.sqrt(detector.size + 50))
+    # The variance that bins add is about (cells + 50) · width² / 12. Log-t needs narrow ones.
+    scores = np.arange(
+        -depth, HIGHEST_SCORE, (0.25 if detector.type == "log-t" else 0.6) / math.sqrt(detector.size + 50)
+    )
     edges = law.quantile(scores)
     middles = (scores[1:] + scores[:-1]) / 2
     log_masses = -(middles**2) / 2
@@ -131,7 +137,10 @@ def rungs_of(scene: Scene, depth: float) -> Rungs:
     distinct, kinds = np.unique(log_gains + 1j * sides, return_inverse=True)
     values = detector.values((edges[1:] + edges[:-1]) / 2 + distinct.real[:, None])
     bins = Bins(log_masses - log_sum_exp(log_masses), values, kinds)
-    steps = [rung for way in detector.ways() for rung in ladder(bins, way, depth**2 / 2 - 5)]
+    if detector.type == "log-t":
+        steps = narrowings(bins, depth**2 / 2 - 5)
+    else:
+        steps = [rung for way in detector.ways() for rung in ladder(bins, way, depth**2 / 2 - 5)]
     return Rungs(
         detector,
         law,
@@ -142,5 +151,6 @@ def rungs_of(scene: Scene, depth: float) -> Rungs:
         kinds,
         np.array([rung.log_masses for rung in steps]),
         detector.logs(np.array([rung.level for rung in steps])),
+        np.array([rung.spread for rung in steps]),
         np.array([rung.cost for rung in steps]),
     )

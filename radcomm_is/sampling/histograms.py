@@ -16,10 +16,16 @@ class Lottery:
         sums = np.exp(log_masses).reshape(-1, self._size).cumsum(axis=1)
         # Row r owns the stretch from r to r + 1 of one long cumulative sum.
         self._sums = (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
+        # Where each of a row's equal slots starts. Most slots lie within one index, and need no search.
+        self._slots = 2 ** min(max(18 - len(sums).bit_length(), 4), 10)
+        self._starts = self._sums.searchsorted(np.arange(len(sums) * self._slots) / self._slots, side="right")
 
     def draw(self, rng: Rng, rows: Array) -> Array:
-        found = self._sums.searchsorted(rows + rng.random(rows.shape), side="right")
-        return np.minimum(found - rows * self._size, self._size - 1)
+        tickets = np.minimum(rng.random(rows.shape), 1 - 1e-10) + rows
+        found = self._starts.take((tickets * self._slots).astype(np.intp))
+        beyond = np.flatnonzero(self._sums.take(found) <= tickets)
+        found.put(beyond, self._sums.searchsorted(tickets.take(beyond), side="right"))
+        return found - rows * self._size
 
 
 @dataclass(frozen=True, eq=False)

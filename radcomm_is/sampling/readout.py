@@ -12,7 +12,7 @@ from .arrays import Array, safe_exp
 from .options import RunOptions
 from .tally import Tally
 
-WIDENING, WIDENED_ESS = 2.0, 400
+WIDENING, WIDENED_ESS = 2.0, 100
 
 
 @dataclass(frozen=True)

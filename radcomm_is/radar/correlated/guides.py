@@ -20,7 +20,9 @@ from ..tilted_window import Rungs
 TERM_QUANTILES = np.array([0.25, 0.5, 0.8])
 THETAS = np.append(0.0, np.exp(np.arange(-8, 60, 0.25)))
 DEFENCE = 0.01
-EM_STEPS, PROPAGATION_STEPS = 12, 12
+# A full twist kills particles that a tilt with a flat tail would later want, and gives the weights a heavy tail.
+SOFT_TWIST = 0.45
+EM_STEPS, PROPAGATION_STEPS = 8, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,24 +119,26 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
     order = np.roll(np.arange(size + 1), 1)[1 - first :]
     covariance = _invertible(scene.covariance[np.ix_(order, order)])
     textures = Grid.of(scene.clutter.texture_law(), 0.3, 10.5)
-    speckles = Grid.of(Affine(LogGamma(pulses)), 0.15, 12.0)
+    speckles = Grid.of(Affine(LogGamma(pulses)), 0.3 if scene.clutter.texture_law() else 0.1, 12.0)
     deltas = (terms.thetas[..., None] * np.exp(textures.middles)).reshape(*terms.thetas.shape[:2], -1)
     log_priors = (terms.log_sizes[..., None] + textures.log_masses).reshape(deltas.shape)
 
     twists, test_options = np.zeros((len(deltas), len(order))), None
-    for _ in range(PROPAGATION_STEPS):
+    for step in range(PROPAGATION_STEPS):
         powers = np.einsum("rii->ri", _twisted(covariance, twists)).real
         cavities = 1 / np.maximum(1 / powers - twists, 1e-3)
         shrinks = 1 / (1 + deltas * cavities[:, first:, None])
         options = log_priors + pulses * np.log(shrinks)
         wanted = cavities[:, first:] * (normalized(options) * shrinks).sum(axis=-1)
         twists[:, first:] += 0.7 * (np.maximum(1 / wanted - 1 / cavities[:, first:], 0) - twists[:, first:])
-        if lift:
+        if lift and step % 2:
             untwisted = np.column_stack([np.zeros(len(twists)), twists[:, 1:]])
             cavity = _twisted(covariance, untwisted)[:, 0, 0].real
             lift, test_options, power = _aim(scene, lift, speckles, textures, cavity)
             twists[:, 0] = 1 / power - 1 / cavity
     twists[:, :first] = 0
+    if scene.detector.logarithmic or not scene.detector.ways()[0][0].is_whole:
+        twists *= SOFT_TWIST
 
     factors = np.linalg.cholesky(_twisted(covariance, twists))
     deviations = np.einsum("rii->ri", factors).real
@@ -161,7 +165,7 @@ def _aim(scene: Scene, lift: Lift, speckles: Grid, textures: Grid, variances: Ar
     alike = np.repeat(scene.clutter.log_power(x / pulses)[:, None], pulses, axis=1)
     outputs = (scene.detector.integrate(alike)[:, None] + scene.detector.exponent * textures.middles).ravel()
     log_priors = (speckles.log_masses - x * (1 / variances[:, None] - 1))[..., None] + textures.log_masses
-    for _ in range(3):
+    for _ in range(2):
         logs = log_priors.reshape(len(variances), -1) + lift.log_tilt(outputs)
         masses, reached = normalized(logs), np.minimum(outputs - lift.aims[:, None], lift.caps[:, None])
         mean = (masses * reached).sum(axis=1)

@@ -17,10 +17,10 @@ from ..tilted_window import Rungs, rungs_of
 from .filter import Filter, Swarms
 from .guides import Lift, Terms, fit_terms, steer
 
-MAX_CELLS = 256
+MAX_CELLS, MAX_CANDIDATES = 256, 500
 DEPTH = 16.0
-# Small cells come in clumps when they are correlated, so a rank needs a weaker tilt than the ladder gives.
-RANK_STRENGTHS = (1.0, 0.7, 0.45)
+# Small cells come in clumps when they are correlated, so a rank may need a tilt this many nats weaker.
+RANK_RELIEFS = (0.0, 1.0, 2.2)
 # Each pilot keeps the rungs within this many nats of the best, and at most this many of them.
 SHORTLISTS = ((30.0, 80), (14.0, 48), (10.0, 32))
 LAST_PILOT_FILTERS = 8
@@ -62,33 +62,40 @@ class FilterSampler:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Rungs on trial, with the mean and the deviation of the log level under each."""
+    """Rungs on trial, with the mean and the deviation of the log threshold under each."""
 
     log_tilts: Array
     terms: Terms
-    log_levels: Array
+    log_thresholds: Array
     deviations: Array
     deepest: Array
 
     def __getitem__(self, kept: Array) -> "Candidates":
         return Candidates(*(part[kept] for part in vars(self).values()))
 
-    def filter(self, scene: Scene, rungs: Rungs, multiplier: float) -> Filter:
+    def filter(self, scene: Scene, rungs: Rungs) -> Filter:
         lift = None
         if scene.test_is_correlated:
-            lift = Lift(self.log_levels + math.log(multiplier), 1.5 * self.deviations, np.zeros(len(self.log_levels)))
+            lift = Lift(self.log_thresholds, 1.5 * self.deviations, np.zeros(len(self.deviations)))
         return Filter(scene, rungs, self.log_tilts, steer(scene, self.terms, lift))
+
+
+def serves(scene: Scene) -> bool:
+    """Log-t with few cells needs windows narrower than the bins."""
+    return (10 if scene.detector.type == "log-t" else 1) <= scene.detector.size <= MAX_CELLS
 
 
 def tune(scene: Scene, multiplier: float, method: str, point: Point) -> Callable[[Array], Plan]:
     rng, rungs = point.pilot_rng(), rungs_of(scene, DEPTH)
-    candidates = _candidates(scene, rungs)
+    candidates = _candidates(scene, rungs, multiplier)
     for nats, most in SHORTLISTS:
-        candidates, promise = _try(candidates, candidates.filter(scene, rungs, multiplier), multiplier, rng)
-        kept = np.argsort(-promise)[: min(most, np.count_nonzero(promise > promise.max() - nats))]
+        candidates, promise = _try(candidates, candidates.filter(scene, rungs), multiplier, rng)
+        kept = np.argsort(-promise)[
+            : min(most * (3 if scene.detector.type == "log-t" else 1), np.count_nonzero(promise > promise.max() - nats))
+        ]
         candidates, promise = candidates[kept], promise[kept]
 
-    chosen = candidates.filter(scene, rungs, multiplier)
+    chosen = candidates.filter(scene, rungs)
     each = np.repeat(np.arange(len(promise)), LAST_PILOT_FILTERS)
     swarms = chosen.run(rng, each)
     log_totals = log_sum_exp(swarms.log_weights.reshape(len(promise), -1)) - math.log(
@@ -104,23 +111,31 @@ def tune(scene: Scene, multiplier: float, method: str, point: Point) -> Callable
     )
 
 
-def _candidates(scene: Scene, rungs: Rungs) -> Candidates:
-    ranked = not scene.detector.ways()[0][0].is_whole
-    strengths = np.array(RANK_STRENGTHS if ranked else (1.0,))
-    # Ranks have many close rungs, of which every other one will do.
-    used = np.arange(0, len(rungs.costs), 2 if ranked else 1)
-    log_tilts = np.concatenate(np.multiply.outer(strengths, rungs.log_masses[used] - rungs.log_masses[0]))
-    log_levels, costs = (np.tile(each[used], len(strengths)) for each in (rungs.log_levels, rungs.costs))
+def _candidates(scene: Scene, rungs: Rungs, multiplier: float) -> Candidates:
+    log_tilts = rungs.log_masses - rungs.log_masses[0]
+    used, strengths = np.arange(len(log_tilts)), np.ones(len(log_tilts))
+    deepest = rungs.costs > 0.93 * rungs.costs.max()
+    if scene.detector.type == "log-t":
+        # Correlation makes a narrow window cheaper than its cost among independent cells.
+        used = np.argsort(-rungs.promise(scene.law, multiplier) - rungs.costs / 3)[:MAX_CANDIDATES]
+        strengths, deepest = strengths[used], rungs.spreads < 1.1 * rungs.spreads.min()
+    elif not scene.detector.ways()[0][0].is_whole:
+        # Ranks have many close rungs, of which every other one will do.
+        heights = np.ptp(log_tilts, axis=(1, 2))
+        pairs = [(rung, relief) for relief in RANK_RELIEFS for rung in used[::2] if heights[rung] >= 1.2 * relief]
+        used, reliefs = (np.array(column) for column in zip(*pairs, strict=True))
+        strengths = 1 - reliefs / np.maximum(heights[used], 1e-9)
+    log_tilts = strengths[:, None, None] * log_tilts[used]
     deviation = np.ptp(scene.law.quantile(np.array([-0.5, 0.5]))) / math.sqrt(scene.detector.size)
-    deepest = (costs >= np.sort(costs)[-2 * len(strengths)]) & (len(used) > 8)
+    terms = fit_terms(scene, rungs, log_tilts)
     return Candidates(
-        log_tilts, fit_terms(scene, rungs, log_tilts), log_levels, np.full(len(costs), deviation), deepest
+        log_tilts, terms, rungs.log_thresholds(multiplier)[used], np.full(len(used), deviation), deepest[used]
     )
 
 
 def _try(candidates: Candidates, trial: Filter, multiplier: float, rng: Rng) -> tuple[Candidates, Array]:
-    """The candidates with the levels that they really give, and roughly the log probability through each."""
-    scene, count = trial.scene, len(candidates.log_levels)
+    """The candidates with the thresholds that they really give, and roughly the log probability through each."""
+    scene, count = trial.scene, len(candidates.deviations)
     each = np.repeat(np.arange(count), 2)
     swarms = trial.run(rng, each)
     log_weights = swarms.log_weights.reshape(count, -1)
@@ -128,14 +143,16 @@ def _try(candidates: Candidates, trial: Filter, multiplier: float, rng: Rng) -> 
     def mean(values: Array) -> Array:
         return (normalized(log_weights) * values.reshape(count, -1)).sum(axis=1)
 
-    levels = np.maximum(scene.detector.log_thresholds(swarms.window, np.ones(1)).reshape(count, -1), -700)
-    log_levels = mean(levels)
-    deviations = np.sqrt((mean((levels - log_levels[:, None]) ** 2) + candidates.deviations**2) / 2)
+    thresholds = scene.detector.log_thresholds(swarms.window, np.array([multiplier])).reshape(count, -1).clip(-700)
+    typical = mean(thresholds)
+    deviations = np.sqrt((mean((thresholds - typical[:, None]) ** 2) + candidates.deviations**2) / 2)
     log_tilts = candidates.log_tilts[each[:, None], trial.rungs.kinds[:, None, None], swarms.bins].sum(axis=0)
-    promise = log_sum_exp(log_weights) - mean(log_tilts)
-    log_tail = np.maximum(scene.law.log_sf(log_levels + math.log(multiplier)), -1e6)
+    log_tail = np.maximum(scene.law.log_sf(typical), -1e6)
     if trial.guide.lift and swarms.test is not None:
         # The lift has paid for the test cell's rise as far as it went, and the rest is still to pay.
         risen = np.maximum(scene.law.log_sf(mean(swarms.test)), -1e6)
         log_tail = np.minimum(log_tail - risen, 0) - mean(trial.guide.lift.log_tilt(swarms.test, each))
-    return dataclasses.replace(candidates, log_levels=log_levels, deviations=deviations), promise + log_tail
+    # A rung whose filters stayed far above its aim is no sign that the ladder is too short.
+    deepest = candidates.deepest & (typical < candidates.log_thresholds + 1)
+    tried = dataclasses.replace(candidates, log_thresholds=typical, deviations=deviations, deepest=deepest)
+    return tried, log_sum_exp(log_weights) - mean(log_tilts) + log_tail
