@@ -30,7 +30,8 @@ class BpskTrial:
         symbols = 1 - 2 * draws["bits"].view(np.int8)
         # The noise is measured along the sent symbol. It is symmetric, so this changes no probability,
         # and one shift then points at the boundary for both symbols.
-        received = symbols * (amplitude(self.ebn0_db)[:, None] + draws["noise"])
+        received = amplitude(self.ebn0_db)[:, None] + draws["noise"]
+        received *= symbols
         return (received < 0) != draws["bits"]
 
 

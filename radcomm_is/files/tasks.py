@@ -50,8 +50,9 @@ class Table:
 
     def describe(self, model: Checked) -> dict[str, Any]:
         """The table that builds `model`, with its defaults filled in."""
-        kinds = self.classes.items() if isinstance(self.classes, Mapping) else ()
-        return {"type": kind for kind, cls in kinds if type(model) is cls} | model.to_table()
+        if not isinstance(self.classes, Mapping):
+            return model.to_table()
+        return {"type": next(kind for kind, cls in self.classes.items() if type(model) is cls), **model.to_table()}
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def _draw(ax: "Axes", line: Curve, name: str) -> None:
 
     doubted = np.array([point.status != "converged" for point in line]) & np.isfinite(value)
     if doubted.any():
-        hollow = style | {"markersize": 8, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
+        hollow: dict[str, Any] = style | {"markersize": 8, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
         ax.plot(x[doubted], value[doubted], label="not converged", **hollow)
     if bounded.any():
         ax.plot(x[bounded], line.high[bounded], "v", color=style["color"], fillstyle="none", label="upper bound")

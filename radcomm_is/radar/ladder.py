@@ -92,7 +92,7 @@ def _rank_steps(bins: Bins, group: Group) -> Iterator[tuple[Array, float]]:
         yield log_masses, float(np.average(ascending[first : last + 1], weights=expected[first : last + 1]))
 
         # About one cell's worth of probability is given up at each step.
-        top = min(top - 1, below.searchsorted(max(group.highest - 0.5 - STRIDE, 0.5 * (group.highest - 0.5))))
+        top = min(top - 1, int(below.searchsorted(max(group.highest - 0.5 - STRIDE, 0.5 * (group.highest - 0.5)))))
         if top < 0:
             return
         high = ascending[top]
@@ -118,7 +118,7 @@ def _moments(masses: Array, values: Array) -> tuple[Array, Array]:
 
 
 def narrowings(bins: Bins, max_cost: float) -> list[Rung]:
-    """Rungs for log-t, whose false alarms come from a narrow window at any level: tilts exp(−(value − centre)² / 2w²)."""
+    """Tilts exp(−(value − centre)² / 2·width²), for log-t: its false alarms need a narrow window at any level."""
     counts = np.bincount(bins.kinds)
     size, plain = counts.sum(), _spread_rung(bins, counts, np.zeros_like(bins.values))
     # No window is narrower than a few bins.

@@ -54,10 +54,8 @@ def scan(detector: "Cfar", data: Any, multiplier: float, axis: int, pulse_axis: 
         # A cell of exactly zero has no logarithm, so log-t cannot test beside one.
         with np.errstate(invalid="ignore"):
             thresholds[block] = detector.log_thresholds(window, np.array([multiplier]))[0]
-    thresholds = thresholds.reshape(outputs.shape)
-    return Scan(
-        *(np.moveaxis(part, 0, axis) for part in (safe_exp(outputs), safe_exp(thresholds), outputs > thresholds))
-    )
+    limits = thresholds.reshape(outputs.shape)
+    return Scan(*(np.moveaxis(part, 0, axis) for part in (safe_exp(outputs), safe_exp(limits), outputs > limits)))
 
 
 def _arranged(detector: "Cfar", data: Any, axis: int, pulse_axis: int | None) -> tuple[Array, int]:

@@ -84,10 +84,15 @@ class Translation(Checked, Biasing):
     method = "translation"
 
     def draw(self, noise: Noise, rng: Rng, count: int) -> Array:
-        return noise.draw(rng, count) + per_entry("shift", self.shift, noise)
+        x = noise.draw(rng, count)
+        x += per_entry("shift", self.shift, noise)
+        return x
 
     def log_density(self, noise: Noise, x: Array) -> Array:
         return noise.log_density(x - per_entry("shift", self.shift, noise))
+
+    def log_ratio(self, noise: Noise, x: Array) -> Array:
+        return noise.log_shift_ratio(x, per_entry("shift", self.shift, noise))
 
     def covers(self, noise: Noise) -> bool:
         _require_continuous(noise, "Translation")
@@ -104,7 +109,7 @@ class Translation(Checked, Biasing):
         return dataclasses.replace(self, shift=offset(self.shift, step, noise.spread))
 
     def bolder(self) -> Self:
-        return dataclasses.replace(self, shift=np.multiply(self.shift, 1.5)) if self.tune else self
+        return dataclasses.replace(self, shift=np.multiply(self.shift, 1.5).tolist()) if self.tune else self
 
 
 @dataclass(frozen=True)

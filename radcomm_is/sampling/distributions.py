@@ -97,11 +97,11 @@ def _identity(name: str, item: Any) -> Any:
     """Equal for univariate distributions that are the same, and None for a multivariate normal."""
     if type(item).__name__ == "multivariate_normal_frozen":
         return None
-    family = getattr(item, "dist", None)
-    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+    if not isinstance(getattr(item, "dist", None), scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         unfrozen = isinstance(item, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
         hint = f" Freeze it with its parameters, as in stats.{item.name}(...)" if unfrozen else ""
         raise checks.InputError(f"{name} must be {ALLOWED}, not a {type(item).__name__}.{hint}")
+    family = item.dist
     if any(np.ndim(value) for value in (*item.args, *item.kwds.values())):
         raise checks.InputError(f"{name} holds a {family.name} with array parameters: give one for each input")
     if type(getattr(scipy.stats, family.name, None)) is not type(family):

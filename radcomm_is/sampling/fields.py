@@ -20,8 +20,12 @@ class Option:
     help: str
 
 
-@functools.cache
 def options_of(cls: type) -> dict[str, Option]:
+    return _options_of(cls)
+
+
+@functools.cache
+def _options_of(cls: Any) -> dict[str, Option]:
     hints = typing.get_type_hints(cls, include_extras=True)
     return {
         field.name: note

@@ -26,6 +26,10 @@ class Noise(ABC):
     def from_normal(self, u: Array) -> Array:
         """The batch that independent standard normals of the same shape stand for."""
 
+    def log_shift_ratio(self, x: Array, shift: Array) -> Array:
+        """log f(x) − log f(x − shift)."""
+        return self.log_density(x) - self.log_density(x - shift)
+
     @property
     def size(self) -> int:
         return math.prod(self.shape)
@@ -55,6 +59,9 @@ class Gaussian(Noise):
 
     def log_density(self, x: Array) -> Array:
         return -0.5 * (row_sums(x * x) + self.size * math.log(2 * math.pi))
+
+    def log_shift_ratio(self, x: Array, shift: Array) -> Array:
+        return row_sums((shift / 2 - x) * shift)
 
     def from_normal(self, u: Array) -> Array:
         return u

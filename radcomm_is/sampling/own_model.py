@@ -105,7 +105,7 @@ def simulate(
     if over is None:
         point = Point(run)
         return labelled(answer(model, point), point, "probability")
-    if not (isinstance(over, Mapping) and len(over) == 1 and dataclasses.is_dataclass(model)):
+    if not (isinstance(over, Mapping) and len(over) == 1 and hasattr(model, "__dataclass_fields__")):
         raise checks.refuse("over", over, "one field of a dataclass model with its values, as {'snr_db': [6, 8]}")
     ((name, values),) = over.items()
     checks.known_keys([name], [field.name for field in dataclasses.fields(model)], "the model")

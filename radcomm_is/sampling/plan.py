@@ -10,7 +10,7 @@ from .arrays import Array, safe_exp
 from .estimate import Estimate, Status, TuningStep
 from .options import RunOptions
 from .readout import Audited, Probability, Readout
-from .runner import Outcome, Point, Sampler, chunk_sizes, seeded
+from .runner import Outcome, Point, Sampler, seeded
 from .tally import Tally
 
 
@@ -96,7 +96,7 @@ def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> flo
     if gain is None or plan.counter is None:
         return None
     spent = point.work_seconds
-    count = next(chunk_sizes(plan.counter.width, None))
+    count = max(2**13 // plan.counter.width, 16)
     rng, start = seeded(0, ()), time.perf_counter()
     point.spent.evaluations += plan.counter.draw(rng, count).evaluations
     return gain * (time.perf_counter() - start) / count * samples / spent

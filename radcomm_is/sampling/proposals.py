@@ -71,7 +71,7 @@ class Tilting(Checked, Biasing):
         return dataclasses.replace(self, theta=offset(self.theta, step, 1 / noise.spread))
 
     def bolder(self) -> Self:
-        return dataclasses.replace(self, theta=np.multiply(self.theta, 1.25)) if self.tune else self
+        return dataclasses.replace(self, theta=np.multiply(self.theta, 1.25).tolist()) if self.tune else self
 
     def _tilts(self, noise: Noise) -> Iterator[tuple[Marginal, Array, Array]]:
         """Each set of columns that share a marginal and a theta, with log(f*/f) in each of its bins."""

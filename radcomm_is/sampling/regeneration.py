@@ -106,7 +106,7 @@ class CycleSampler:
         for _ in range(MAX_CYCLE_STEPS):
             x = self.noise.draw(rng, len(cycles))
             if biased.any():
-                x[biased] = biasing.draw(self.noise, rng, np.count_nonzero(biased))
+                x[biased] = biasing.draw(self.noise, rng, int(biased.sum()))
             states, events, lengths = self._advance(states, x)
             yield Step(cycles, x, biased, events, lengths)
             running = (states != self.start).reshape(len(cycles), -1).any(axis=1)

@@ -25,6 +25,9 @@ SOLO_SECONDS = 0.02
 # with more, and a real fault does not.
 PATIENCE = 16
 
+# Freeing one large block makes glibc keep freed memory. Otherwise every chunk pays for fresh pages.
+np.empty(2**21)
+
 
 class Sampler(Protocol):
     """Gives independent weighted scores. It holds no state, so any worker can run any chunk."""
@@ -70,9 +73,11 @@ def chunk_sizes(width: int, max_samples: int | None) -> Iterator[int]:
     """Chunks grow with the run, so that a quick answer overshoots little and a long one has few chunks."""
     smallest = min(max(2**20 // width, 4), 1024)
     largest = max(2**16 // width, smallest)
+    # A sample of one number is so cheap that a short chunk would be all overhead.
+    smallest = max(smallest, 45_000 // width**2)
     done = 0
     while max_samples is None or done < max_samples:
-        size = min(max(done // 8, smallest, 2**14 // width), largest)
+        size = min(max(done // 8, smallest), largest)
         yield size if max_samples is None else min(size, max_samples - done)
         done += size
 

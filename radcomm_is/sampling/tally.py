@@ -42,7 +42,9 @@ class Scores:
             # A zero's weight must not set the scale: it can dwarf every weight that counts.
             logs = np.atleast_2d(log_weights) if values.all() else np.where(terms, log_weights, -np.inf)
             top = logs.max(axis=1, initial=LOG_ZERO)
-            terms = terms * np.exp(logs - top[:, None])
+            weights = np.exp(logs - top[:, None])
+            # A truth value that is false already has a weight of zero.
+            terms = weights if values.dtype == bool and len(weights) == len(terms) else terms * weights
             log_scale = log_scale + top
         return cls(terms.shape[1] if count is None else count, terms, log_scale, evaluations)
 
@@ -75,13 +77,14 @@ class Tally:
         hits, absolute_sum = np.array([np.count_nonzero(row > 0) for row in sizes]), sizes.sum(axis=1)
         if given > KEPT_TERMS:
             sizes.partition(given - KEPT_TERMS, axis=1)
-        largest = _largest(sizes[:, -KEPT_TERMS:], np.zeros((len(sizes), KEPT_TERMS)))
-        unit = np.where(hits > 0, largest[:, 0], 1.0)
-        centred = scores.terms / unit[:, None]
+        largest = np.zeros((len(sizes), KEPT_TERMS))
+        largest[:, :given] = np.sort(sizes[:, -KEPT_TERMS:], axis=1)[:, ::-1]
+        unit = np.where(hits > 0, np.maximum(largest[:, 0], 1e-300), 1.0)
+        centred = scores.terms * (1 / unit[:, None])
         mean = centred.sum(axis=1) / scores.count
         centred -= mean[:, None]
         # einsum, because BLAS would start threads of its own and add in another order.
-        scatter = np.einsum("in,jn->ij", centred, centred) + (scores.count - given) * np.outer(mean, mean)
+        scatter = np.einsum("in,jn->ij", centred, centred) + (scores.count - given) * mean * mean[:, None]
         log_scale = np.where(hits > 0, scores.log_scale + np.log(unit), LOG_ZERO)
         return cls(
             scores.count,

@@ -23,7 +23,7 @@ def pareto_tail_index(log_weights: ArrayLike) -> float:
     It is NaN for fewer than 50 weights above zero, or when the largest are all equal.
     """
     weights = np.sort(normalized(_checked(log_weights)))[::-1]
-    index = diagnostics.tail_index(weights, np.count_nonzero(weights))
+    index = diagnostics.tail_index(weights, int(np.count_nonzero(weights)))
     return np.nan if index is None else index
 
 

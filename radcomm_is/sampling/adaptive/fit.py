@@ -143,8 +143,8 @@ def _fit_blend(u: Array, held: Array, system: System, defences: list[Density], r
     shares[:2] += 0.08
     gaussians, shares = complete(gaussians, u, rng), np.append(shares, np.full(len(defences), 0.2))
     used = shares > 0.02
-    parts = itertools.compress([gaussians, *products, *defences], used)
-    return Blend(tuple(parts), shares[used] / shares[used].sum()), gaussians
+    parts: list[Density] = [gaussians, *products, *defences]
+    return Blend(tuple(itertools.compress(parts, used)), shares[used] / shares[used].sum()), gaussians
 
 
 def _jump(walker: Walker, particles: Particles, blend: Blend) -> tuple[Particles, Array]:

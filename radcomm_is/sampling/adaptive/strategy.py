@@ -99,8 +99,8 @@ class Survey:
             return self.splitting()
         if self.fit is None:
             reason = (
-                f"The event was never reached in {self.point.spent.evaluations:,} evaluations, so only counting's bound "
-                "is known. It may be impossible. If not, give a statistic that grows towards it, or a biasing."
+                f"The event was never reached in {self.point.spent.evaluations:,} evaluations, so only counting's "
+                "bound is known. It may be impossible. If not, give a statistic that grows towards it, or a biasing."
             )
             return dataclasses.replace(self.counting(), doubts=(reason,), max_samples=UNREACHED_SAMPLES)
         if method == "auto" and self.climbed and self.fit.relative_variance > HOPELESS:
