@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from . import checks
-from .arrays import Array, Rng, log_sum_exp
+from .arrays import Array, Rng, log_sum_exp, normalized
 from .biasing import Biasing, Unbiased, nudge_each, offset, per_entry
 from .distributions import Correlated, Distributions
 from .fields import Checked, Option
@@ -54,7 +54,7 @@ class Tilting(Checked, Biasing):
         for marginal, _, log_tilts in self._tilts(noise):
             bins, _, values = _steps(marginal)
             for end, bound in zip(values[[0, -1]], marginal.frozen.support(), strict=True):
-                if np.isinf(bound) and log_sum_exp((bins.log_masses + log_tilts)[values == end]) > -20:
+                if np.isinf(bound) and normalized(bins.log_masses + log_tilts)[values == end].sum() > 1e-9:
                     raise checks.InputError(
                         f"theta = {self.theta} is too strong for the tail of a {marginal.frozen.dist.name} input: "
                         "exp(theta · x) has no mean there. Use a smaller theta, a Scaling or a Proposal"

@@ -1,0 +1,118 @@
+import json
+import os
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from radcomm_is.cli import main, progress
+from radcomm_is.files.scenario import Scenario
+
+THRESHOLD = "threshold --detector ca --cells 16 --law envelope --clutter rayleigh --pfa 1e-9 --seed 1"
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as stop:
+            main(shlex.split(line))
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_table_states_its_conventions(command):
+    status, out, err = command(THRESHOLD)
+    assert (status, err) == (0, "")
+    assert " 7.43" in out
+    assert "window's mean" in out
+
+
+def test_json_is_alone_on_standard_output_and_warnings_are_not(command):
+    status, out, err = command("ber --ebn0-db -2:14:8 --method mc --max-samples 1e5 --rtol 0.05 --seed 1 --json")
+    points = json.loads(out)["points"]
+    assert status == 3
+    assert [(p["at"]["ebn0_db"], p["status"]) for p in points] == [(-2, "converged"), (6, "budget"), (14, "budget")]
+    assert "ebn0_db = 14: No event" in err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "required-ebn0 --modulation BPSK --ber 1e-6,1e-9",
+        "pfa --detector tm --cells 6,2 --trim 1,2 --law log --clutter k --shape 2 --multiplier 30",
+        "threshold --detector ca --cells 8 --guard 6 --law square --clutter rayleigh --window kaiser,6 --pfa 1e-6",
+        "pd --detector so --cells 8 --law square --clutter rayleigh --swerling 1 --pfa 1e-4 --snr-db 15",
+        "required-snr --detector ca --cells 8 --law square --clutter rayleigh --swerling 0 --pfa 1e-4 --pd 0.5",
+    ],
+)
+def test_each_task_has_its_flags_and_files(command, tmp_path, line):
+    assert command(f"{line} --seed 1 --out r.json --out r.csv --plot r.png")[0] == 0
+    assert json.loads((tmp_path / "r.json").read_text())["task"] == line.split()[0].replace("-", "_")
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_flags_replace_a_scenarios_run_options(command, tmp_path):
+    (tmp_path / "s.toml").write_text('task = "ber"\nebn0_db = 3\n[run]\nseed = 1\nrtol = 0.1\n')
+    run = json.loads(command("run s.toml --seed 5 --json")[1])["scenario"]["run"]
+    assert (run["seed"], run["rtol"]) == (5, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        (THRESHOLD.replace("--law envelope", ""), "law is missing"),
+        (THRESHOLD + " --pfa 2", "pfa"),
+        (THRESHOLD + " --pfa nan", "pfa"),
+        (THRESHOLD + " --cells -3", "cells"),
+        (THRESHOLD + " --shape 1", "shape"),
+        (THRESHOLD + " --out missing/r.json", "--out"),
+        (THRESHOLD + " --plot r.bmp", "--plot"),
+        ("ber --ebn0-db 3 --out r.h", "C header"),
+        ("ber --ebn0-db three", "ebn0_db"),
+        ("ber", "ebn0_db"),
+        ("run nowhere.toml", "nowhere.toml"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_2(command, line, named):
+    status, out, err = command(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert named in err
+
+
+@pytest.mark.parametrize("finished", [0, 1])
+def test_ctrl_c_prints_the_finished_points_and_keeps_the_old_file(command, tmp_path, monkeypatch, finished):
+    whole = Scenario.estimates
+
+    def interrupted(*arguments):
+        yield from list(whole(*arguments))[:finished]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Scenario, "estimates", interrupted)
+    (tmp_path / "r.json").write_text("old")
+    status, out, _ = command("ber --ebn0-db 1,2 --json --out r.json")
+    assert (status, len(json.loads(out)["points"]), (tmp_path / "r.json").read_text()) == (130, finished, "old")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_long_run_shows_progress_on_a_terminal():
+    screen, terminal = os.openpty()
+    arguments = f"ber --ebn0-db 13 --method mc --max-seconds {progress.DELAY_SECONDS + 2} --workers 1".split()
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(
+        [sys.executable, "-m", "radcomm_is", *arguments], stderr=terminal, env=environment
+    ) as process:
+        shown = b""
+        while b"Warning" not in shown and b"Error" not in shown:
+            shown += os.read(screen, 4096)
+    assert process.returncode == 3
+    assert b"point 1 of 1" in shown
+
+
+def test_start_up_imports_nothing_heavy():
+    code = "import sys, radcomm_is.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.stats", "scipy.special", "matplotlib", "rich", "numba"} & set(loaded)
