@@ -15,7 +15,7 @@ from ..files.text import replacing, require_writable
 from ..sampling import tables
 from ..sampling.checks import InputError
 from ..version import __version__
-from . import flags
+from . import detect, flags
 from .progress import ProgressBar
 
 CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
@@ -43,18 +43,18 @@ def _commands() -> click.Group:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     click.version_option(__version__)(group)
-    path = click.Path(path_type=Path, readable=False)
     shared = [
         *flags.table_flags(RUN),
         click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON, and nothing else."),
-        click.Option(["--out"], type=path, multiple=True, help=f"Save the result: {', '.join(WRITERS)}."),
-        click.Option(["--plot"], type=path, help=f"Draw the result: {', '.join(FIGURE_SUFFIXES)}."),
+        click.Option(["--out"], type=flags.PATH, multiple=True, help=f"Save the result: {', '.join(WRITERS)}."),
+        click.Option(["--plot"], type=flags.PATH, help=f"Draw the result: {', '.join(FIGURE_SUFFIXES)}."),
     ]
-    scenario = click.Argument(["scenario"], type=path)
+    scenario = click.Argument(["scenario"], type=flags.PATH)
     group.add_command(click.Command("run", callback=_run, params=[scenario, *shared], help="Run a scenario file."))
     for name, task in TASKS.items():
         own: list[click.Parameter] = [*flags.task_flags(task), *shared]
         group.add_command(click.Command(name.replace("_", "-"), callback=_run, params=own, help=task.summary))
+    group.add_command(detect.command())
     return group
 
 

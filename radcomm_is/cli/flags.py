@@ -1,6 +1,7 @@
 """Flags, made from the scenario's keys, and the scenario that a set of flags stands for."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import click
@@ -8,6 +9,7 @@ import click
 from ..files.tasks import Table, Task
 from ..sampling.fields import options_of
 
+PATH = click.Path(path_type=Path, readable=False)
 AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
 
 

@@ -93,7 +93,8 @@ def _engagement(parts: Mapping[str, Any], options: RunOptions) -> Engagement:
 RUN = Table("run", RunOptions, {})
 LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}),)
 LINK_KEYS = {"modulation": Key(**vars(options_of(Link)["modulation"]), default="bpsk")}
-RADAR_TABLES = (Table("detector", Cfar), Table("clutter", CLUTTERS))
+DETECTOR = Table("detector", Cfar)
+RADAR_TABLES = (DETECTOR, Table("clutter", CLUTTERS))
 TARGET_TABLES = (*RADAR_TABLES, Table("target", Target, {}))
 TARGET_KEYS = {"pfa": Key(checks.probability, "The false-alarm probability that the multiplier is set for.")}
 

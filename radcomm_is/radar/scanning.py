@@ -29,7 +29,7 @@ class Scan:
     @property
     def rate(self) -> float:
         """Detections per tested cell."""
-        return float(np.count_nonzero(self.detections) / np.count_nonzero(~np.isnan(self.thresholds)))
+        return float(np.count_nonzero(self.detections) / max(int((~np.isnan(self.thresholds)).sum()), 1))
 
 
 def scan(detector: "Cfar", data: Any, multiplier: float, axis: int, pulse_axis: int | None, edges: str) -> Scan:

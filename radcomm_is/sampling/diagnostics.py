@@ -13,8 +13,7 @@ MAX_VARIANCE_NOISE = 0.1
 # From this tail index on, the terms have no variance. It matters once the largest carry real weight.
 MAX_TAIL_INDEX = 0.5
 MATERIAL_VARIANCE_NOISE = 0.02
-# A missed share matters from this many standard errors on, and is believed on this many witnesses.
-MAX_MISSED_ERRORS = 0.3
+# A missed share is believed on this many witnesses.
 MIN_WITNESSES = 4
 # A spread this small, relative to the terms, is rounding.
 ROUNDING = 1e-12
@@ -77,20 +76,14 @@ def doubts(tally: Tally, row: int = 0) -> tuple[str, ...]:
     return ()
 
 
-def missed_mass(tally: Tally, witnesses: Array) -> tuple[str, ...]:
-    """The doubt that no look at the weights can raise: a part of the event that was never sampled.
+def missed_share(tally: Tally, witnesses: Array) -> tuple[float, float]:
+    """The share of the event that the run has not sampled, and that share in standard errors.
 
-    The witnesses are spread as the event's probability is. Those whose log terms are far above any that
-    the run has met stand for the share that it lacks.
+    No look at the weights can show this. The witnesses are spread as the event's probability is, and those
+    whose log terms are far above any that the run has met stand for what it lacks.
     """
     if not tally.hits[0]:
-        return ()
-    witnesses = witnesses[witnesses > -np.inf]
+        return 0.0, 0.0
     unseen = np.count_nonzero(witnesses > tally.log_scale[0] + math.log(2 * tally.largest[0, 0]))
-    relative_error = math.sqrt(tally.scatter[0, 0]) / tally.absolute_sum[0]
-    if unseen < max(MIN_WITNESSES, MAX_MISSED_ERRORS * relative_error * len(witnesses)):
-        return ()
-    return (
-        f"About {unseen / len(witnesses):.1%} of the event lies where the biasing has drawn no sample, so the "
-        "estimate lacks it. Mix in a biasing for each region of the event, or give none and let them be found.",
-    )
+    share = float(unseen / np.isfinite(witnesses).sum()) if unseen >= MIN_WITNESSES else 0.0
+    return share, share / max(math.sqrt(tally.scatter[0, 0]) / tally.absolute_sum[0], ROUNDING)

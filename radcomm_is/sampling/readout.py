@@ -12,7 +12,10 @@ from .arrays import Array, safe_exp
 from .options import RunOptions
 from .tally import Tally
 
-WIDENING, WIDENED_ESS = 2.0, 100
+# A missed share of the event matters from this many standard errors on.
+MAX_MISSED_ERRORS = 0.4
+# An audited interval is widened by the first factor for a heavy tail, and by up to the second for a missed share.
+HEAVY_WIDENING, MAX_WIDENING, MIN_WIDENED_ESS = 2.0, 6.0, 100
 
 
 @dataclass(frozen=True)
@@ -121,8 +124,8 @@ class Ratio:
 class Audited:
     """A readout that also asks whether the run has sampled the whole event.
 
-    The witnesses bound what a heavy tail of weights can hide. With `widens`, such a tail therefore makes the
-    interval wider, and the run longer, in place of a doubt.
+    The witnesses bound what a heavy tail of weights can hide. With `widens`, such a tail or a small missed share
+    therefore makes the interval wider, and the run longer, in place of a doubt.
     """
 
     readout: Readout
@@ -130,18 +133,29 @@ class Audited:
     widens: bool
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
-        plain = self.readout.read(tally, options)
-        if not (self._may_widen(tally) and self.readout.doubts(tally)):
+        plain, factor = self.readout.read(tally, options), self._widening(tally)
+        if factor is None or factor == 1:
             return plain
-        low, high = (plain.value + WIDENING * (end - plain.value) for end in (plain.low, plain.high))
-        return Reading(plain.value, WIDENING * plain.stderr, low, high, WIDENING * plain.shortfall)
+        low, high = (plain.value + factor * (end - plain.value) for end in (plain.low, plain.high))
+        return Reading(plain.value, factor * plain.stderr, low, high, factor * plain.shortfall)
 
     def doubts(self, tally: Tally) -> tuple[str, ...]:
-        own = () if self._may_widen(tally) else self.readout.doubts(tally)
-        return own or diagnostics.missed_mass(tally, self.witnesses)
+        if self._widening(tally):
+            return ()
+        share, errors = diagnostics.missed_share(tally, self.witnesses)
+        missed = (
+            f"About {share:.1%} of the event lies where the biasing has drawn no sample, so the estimate lacks it. "
+            "Mix in a biasing for each region of the event, or give none and let them be found."
+        )
+        return self.readout.doubts(tally) or ((missed,) if errors > MAX_MISSED_ERRORS else ())
 
-    def _may_widen(self, tally: Tally) -> bool:
-        return self.widens and tally.ess() >= WIDENED_ESS
+    def _widening(self, tally: Tally) -> float | None:
+        """None where no widening makes the interval honest."""
+        if not self.widens or tally.ess() < MIN_WIDENED_ESS:
+            return None
+        for_missed = diagnostics.missed_share(tally, self.witnesses)[1] / MAX_MISSED_ERRORS
+        factor = max(HEAVY_WIDENING if self.readout.doubts(tally) else 1.0, for_missed)
+        return factor if factor <= MAX_WIDENING else None
 
 
 @dataclass(frozen=True)

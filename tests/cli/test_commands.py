@@ -4,6 +4,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from radcomm_is.cli import main, progress
@@ -116,3 +117,21 @@ def test_start_up_imports_nothing_heavy():
     code = "import sys, radcomm_is.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy.stats", "scipy.special", "matplotlib", "rich", "numba"} & set(loaded)
+
+
+def test_detect_runs_on_a_file(command, tmp_path):
+    np.save(tmp_path / "data.npy", [1.0, 1, 1, 9, 1, 1, 1])
+    status, out, _ = command("detect data.npy --detector ca --cells 4 --law square --multiplier 5 --out scan.npz")
+    assert (status, out.split()[0]) == (0, "1")
+    assert np.load(tmp_path / "scan.npz")["detections"].nonzero()[0].tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-8], lambda data: b"", lambda data: data.replace(b"<f8", b"|O ")]
+)
+def test_detect_refuses_a_damaged_or_pickled_file(command, tmp_path, damage):
+    np.save(tmp_path / "data.npy", np.ones(20))
+    (tmp_path / "data.npy").write_bytes(damage((tmp_path / "data.npy").read_bytes()))
+    status, _, err = command("detect data.npy --detector ca --cells 4 --law square --multiplier 5")
+    assert status == 2
+    assert "data.npy" in err

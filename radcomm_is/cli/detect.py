@@ -1,0 +1,42 @@
+"""The command that runs a detector along a file of data."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from ..files.arrays import read_array
+from ..files.scenario import read_scenario, with_settings
+from ..files.tasks import DETECTOR
+from ..files.text import replacing, require_writable
+from ..radar.scanning import EDGES
+from . import flags
+
+
+def command() -> click.Command:
+    parameters: list[click.Parameter] = [
+        click.Argument(["data"], type=flags.PATH),
+        click.Option(["--multiplier"], type=float, required=True, help="The multiplier, as a ratio."),
+        click.Option(["--scenario"], type=flags.PATH, help="Take the detector from this file's [detector]."),
+        *flags.table_flags(DETECTOR),
+        click.Option(["--axis"], default=-1, help="The axis of the cells: the last."),
+        click.Option(["--pulse-axis"], type=int, help="The axis of the pulses."),
+        click.Option(["--edges"], default=EDGES[0], help=f"Where the window runs off the data: {', '.join(EDGES)}."),
+        click.Option(["--out"], type=flags.PATH, help="Save outputs, thresholds and detections: .npz."),
+    ]
+    return click.Command("detect", callback=_detect, params=parameters, help="Run a CFAR detector along a .npy array.")
+
+
+def _detect(data: Path, multiplier: float, scenario: Path | None, out: Path | None, **given: Any) -> int:
+    tables = with_settings(read_scenario(scenario) if scenario else {}, flags.settings(click.get_current_context()))
+    detector = DETECTOR.build(tables.get("detector"))
+    if out:
+        require_writable("--out", out, (".npz",))
+    scan = detector.detect(read_array(data), multiplier, **{key: given[key] for key in ("axis", "pulse_axis", "edges")})
+    click.echo(f"{np.count_nonzero(scan.detections):,} detections, {scan.rate:.3g} for each cell tested.")
+    click.echo(detector.conventions())
+    if out:
+        with replacing(out) as draft, draft.open("wb") as file:
+            np.savez(file, **vars(scan))
+    return 0

@@ -1,0 +1,35 @@
+"""Every example in the README and the manual runs."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import radcomm_is as ris
+from radcomm_is.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {"__name__": __name__}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        if language == "toml":
+            assert {point.status for point in ris.run(tomllib.loads(block), rng=1)} == {"converged"}
+        for line in re.findall(r"^(?:\$ )?radcomm-is (.*)", block, re.MULTILINE) if language != "text" else ():
+            with pytest.raises(SystemExit, match=r"^0$"):
+                main([*shlex.split(line), "--seed", "1"])
+    pyplot.close("all")
+    assert all(found.status == "converged" for found in names.values() if isinstance(found, ris.Estimate))
+    for target in re.findall(r"\]\(([^#)]+)", text):
+        assert (page.parent / target).exists()
