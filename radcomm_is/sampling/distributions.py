@@ -99,7 +99,7 @@ def _identity(name: str, item: Any) -> Any:
         return None
     if not isinstance(getattr(item, "dist", None), scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         unfrozen = isinstance(item, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
-        hint = f" Freeze it with its parameters, as in stats.{item.name}(...)" if unfrozen else ""
+        hint = " Freeze it with its parameters, as in stats.norm(0, 1)" if unfrozen else ""
         raise checks.InputError(f"{name} must be {ALLOWED}, not a {type(item).__name__}.{hint}")
     family = item.dist
     if any(np.ndim(value) for value in (*item.args, *item.kwds.values())):

@@ -123,21 +123,25 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
     deltas = (terms.thetas[..., None] * np.exp(textures.middles)).reshape(*terms.thetas.shape[:2], -1)
     log_priors = (terms.log_sizes[..., None] + textures.log_masses).reshape(deltas.shape)
 
+    # The last term is only a defence, and no part of the tilt.
+    fitted = slice(-len(textures.log_masses))
     twists, test_options = np.zeros((len(deltas), len(order))), None
     for step in range(PROPAGATION_STEPS):
         powers = np.einsum("rii->ri", _twisted(covariance, twists)).real
         cavities = 1 / np.maximum(1 / powers - twists, 1e-3)
         shrinks = 1 / (1 + deltas * cavities[:, first:, None])
         options = log_priors + pulses * np.log(shrinks)
-        wanted = cavities[:, first:] * (normalized(options) * shrinks).sum(axis=-1)
+        wanted = cavities[:, first:] * (normalized(options[..., fitted]) * shrinks[..., fitted]).sum(axis=-1)
         twists[:, first:] += 0.7 * (np.maximum(1 / wanted - 1 / cavities[:, first:], 0) - twists[:, first:])
-        if lift and step % 2:
-            untwisted = np.column_stack([np.zeros(len(twists)), twists[:, 1:]])
-            cavity = _twisted(covariance, untwisted)[:, 0, 0].real
-            lift, test_options, power = _aim(scene, lift, speckles, textures, cavity)
+        if lift:
+            twists[:, 0] = 0
+            cavity = _twisted(covariance, twists)[:, 0, 0].real
+            if step % 2 == 0 or step == PROPAGATION_STEPS - 1:
+                lift, test_options, power = _aim(scene, lift, speckles, textures, cavity)
             twists[:, 0] = 1 / power - 1 / cavity
     twists[:, :first] = 0
-    if scene.detector.logarithmic or not scene.detector.ways()[0][0].is_whole:
+    concave = scene.detector.logarithmic or scene.detector.exponent * scene.clutter.pulse_law().slope < 1
+    if concave or not scene.detector.ways()[0][0].is_whole:
         twists *= SOFT_TWIST
 
     factors = np.linalg.cholesky(_twisted(covariance, twists))
