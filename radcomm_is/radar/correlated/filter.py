@@ -38,10 +38,7 @@ class Filter:
     rungs: Rungs
     log_tilts: Array
     guide: Guide
-
-    @property
-    def particles(self) -> int:
-        return min(max(2 * self.scene.detector.size, 32), 256)
+    particles: int
 
     def run(self, rng: Rng, rungs: Array) -> Swarms:
         """One filter for each entry of `rungs`."""

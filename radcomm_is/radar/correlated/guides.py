@@ -123,6 +123,8 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
     deltas = (terms.thetas[..., None] * np.exp(textures.middles)).reshape(*terms.thetas.shape[:2], -1)
     log_priors = (terms.log_sizes[..., None] + textures.log_masses).reshape(deltas.shape)
 
+    concave = scene.detector.logarithmic or scene.detector.exponent * scene.clutter.pulse_law().slope < 1
+    strength = SOFT_TWIST if concave or not scene.detector.ways()[0][0].is_whole else 1.0
     # The last term is only a defence, and no part of the tilt.
     fitted = slice(-len(textures.log_masses))
     twists, test_options = np.zeros((len(deltas), len(order))), None
@@ -135,14 +137,12 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
         twists[:, first:] += 0.7 * (np.maximum(1 / wanted - 1 / cavities[:, first:], 0) - twists[:, first:])
         if lift:
             twists[:, 0] = 0
-            cavity = _twisted(covariance, twists)[:, 0, 0].real
             if step % 2 == 0 or step == PROPAGATION_STEPS - 1:
-                lift, test_options, power = _aim(scene, lift, speckles, textures, cavity)
-            twists[:, 0] = 1 / power - 1 / cavity
+                variances = _twisted(covariance, strength * twists)[:, 0, 0].real
+                lift, test_options, power = _aim(scene, lift, speckles, textures, variances)
+            twists[:, 0] = 1 / power - 1 / _twisted(covariance, twists)[:, 0, 0].real
     twists[:, :first] = 0
-    concave = scene.detector.logarithmic or scene.detector.exponent * scene.clutter.pulse_law().slope < 1
-    if concave or not scene.detector.ways()[0][0].is_whole:
-        twists *= SOFT_TWIST
+    twists *= strength
 
     factors = np.linalg.cholesky(_twisted(covariance, twists))
     deviations = np.einsum("rii->ri", factors).real

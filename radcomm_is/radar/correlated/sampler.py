@@ -23,7 +23,7 @@ DEPTH = 16.0
 RANK_RELIEFS = (0.0, 1.0, 2.2)
 # Each pilot keeps the rungs within this many nats of the best, and at most this many of them.
 SHORTLISTS = ((30.0, 80), (14.0, 48), (10.0, 32))
-LAST_PILOT_FILTERS = 8
+LAST_PILOT_FILTERS = 4
 TOO_DEEP = "The cells are so strongly correlated that false alarms lie deeper than the sampler reaches."
 
 
@@ -73,11 +73,11 @@ class Candidates:
     def __getitem__(self, kept: Array) -> "Candidates":
         return Candidates(*(part[kept] for part in vars(self).values()))
 
-    def filter(self, scene: Scene, rungs: Rungs) -> Filter:
+    def filter(self, scene: Scene, rungs: Rungs, particles: int) -> Filter:
         lift = None
         if scene.test_is_correlated:
             lift = Lift(self.log_thresholds, 1.5 * self.deviations, np.zeros(len(self.deviations)))
-        return Filter(scene, rungs, self.log_tilts, steer(scene, self.terms, lift))
+        return Filter(scene, rungs, self.log_tilts, steer(scene, self.terms, lift), particles)
 
 
 def serves(scene: Scene) -> bool:
@@ -88,14 +88,19 @@ def serves(scene: Scene) -> bool:
 def tune(scene: Scene, multiplier: float, method: str, point: Point) -> Callable[[Array], Plan]:
     rng, rungs = point.pilot_rng(), rungs_of(scene, DEPTH)
     candidates = _candidates(scene, rungs, multiplier)
+    few = min(max(2 * scene.detector.size, 32), 256)
     for nats, most in SHORTLISTS:
-        candidates, promise = _try(candidates, candidates.filter(scene, rungs), multiplier, rng)
+        candidates, promise = _try(candidates, candidates.filter(scene, rungs, few), multiplier, rng)
         kept = np.argsort(-promise)[
             : min(most * (3 if scene.detector.type == "log-t" else 1), np.count_nonzero(promise > promise.max() - nats))
         ]
         candidates, promise = candidates[kept], promise[kept]
 
-    chosen = candidates.filter(scene, rungs)
+    # Where the weights are uneven, a small filter's total would have a heavy tail.
+    even_weights = scene.detector.type in ("ca", "go", "so") and not (
+        scene.test_is_correlated or scene.detector.logarithmic
+    )
+    chosen = candidates.filter(scene, rungs, few if even_weights else 6 * few)
     each = np.repeat(np.arange(len(promise)), LAST_PILOT_FILTERS)
     swarms = chosen.run(rng, each)
     log_totals = log_sum_exp(swarms.log_weights.reshape(len(promise), -1)) - math.log(
@@ -104,7 +109,9 @@ def tune(scene: Scene, multiplier: float, method: str, point: Point) -> Callable
     even = FilterSampler(chosen, np.full(len(promise), 1 / len(promise)), log_totals, np.array([multiplier]))
     log_terms, parts = even.weigh(swarms, each)
     held = normalized(parts, axis=0) @ normalized(log_terms[0].ravel())
-    shares = 0.85 * normalized(1.5 * np.log(held + 1e-9)) + 0.15 * normalized(promise / 3)
+    shares = (
+        0.6 * normalized(1.5 * np.log(held + 1e-9)) + 0.28 * normalized(1.5 * promise) + 0.12 * normalized(promise / 3)
+    )
     doubts = (TOO_DEEP,) if held @ candidates.deepest > 1e-3 else ()
     return lambda multipliers: Plan(
         FilterSampler(chosen, shares, log_totals, multipliers), method, doubts=doubts, bundle=chosen.particles
