@@ -41,14 +41,15 @@ class Flag(click.Option):
 
 
 def table_flags(table: Table) -> list[Flag]:
-    """--TABLE sets the table's type, and --KEY any other key."""
+    """--TABLE sets the table's type, and --KEY any other key. --taps is the channel's."""
     helps, classes = {}, table.classes
     if isinstance(classes, Mapping):
         helps["type"] = ", ".join(classes) + "."
     for cls in classes.values() if isinstance(classes, Mapping) else [classes]:
         for key, option in options_of(cls).items():
             helps.setdefault(key, option.help)
-    return [Flag(table.name if key == "type" else key, f"{table.name}.{key}", help) for key, help in helps.items()]
+    names = {"type": table.name} | ({"taps": "equalizer_taps"} if table.name == "equalizer" else {})
+    return [Flag(names.get(key, key), f"{table.name}.{key}", help) for key, help in helps.items()]
 
 
 def task_flags(task: Task) -> list[Flag]:

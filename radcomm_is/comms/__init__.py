@@ -1,6 +1,25 @@
 """Communication links and their error rates."""
 
-from .link import Awgn, Link
-from .rates import ber, required_ebn0
+from .channels import Awgn, Isi, Nakagami, Rayleigh, Rician
+from .constellation import Constellation
+from .equalizers import Dfe, Lms, Mlse, Mmse, ZeroForcing
+from .link import Link
+from .rates import ber, required_ebn0, ser
 
-__all__ = ["Awgn", "Link", "ber", "required_ebn0"]
+__all__ = [
+    "Awgn",
+    "Constellation",
+    "Dfe",
+    "Isi",
+    "Link",
+    "Lms",
+    "Mlse",
+    "Mmse",
+    "Nakagami",
+    "Rayleigh",
+    "Rician",
+    "ZeroForcing",
+    "ber",
+    "required_ebn0",
+    "ser",
+]

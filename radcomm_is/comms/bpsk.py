@@ -1,20 +1,16 @@
-"""BPSK on AWGN: the model, its samplers and its closed form."""
+"""BPSK on AWGN by the classical methods: counting, translation and scaling."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..sampling.arrays import Array
 from ..sampling.biasing import Scaling, Translation
 from ..sampling.model import ModelSampler
-from ..sampling.noise import Bits, Gaussian, Noise
+from ..sampling.noise import Choices, Gaussian, Noise
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
-
-METHODS = ("auto", "mc", "translation", "scaling", "exact")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +20,15 @@ class BpskTrial:
     ebn0_db: Array
 
     def inputs(self) -> Mapping[str, Noise]:
-        return {"bits": Bits(), "noise": Gaussian()}
+        return {"bits": Choices((), 2), "noise": Gaussian()}
 
     def score(self, draws: Mapping[str, Array]) -> Array:
-        symbols = 1 - 2 * draws["bits"].view(np.int8)
+        symbols = 1 - 2 * draws["bits"]
         # The noise is measured along the sent symbol. It is symmetric, so this changes no probability,
         # and one shift then points at the boundary for both symbols.
         received = amplitude(self.ebn0_db)[:, None] + draws["noise"]
         received *= symbols
-        return (received < 0) != draws["bits"]
+        return (received < 0) != draws["bits"].view(bool)
 
 
 def amplitude(ebn0_db: Array | float) -> Array:
@@ -47,12 +43,3 @@ def plan(ebn0_db: Array, point: Point) -> Plan:
     scaling = point.options.method == "scaling"
     biasing = Scaling(max(distance, 1.0), tune=True) if scaling else Translation(-distance, tune=True)
     return ModelSampler(trial, {"noise": biasing}).tuned_plan(point)
-
-
-def exact_ber(ebn0_db: float) -> float:
-    """Q(√(2·Eb/N0))."""
-    return float(scipy.special.ndtr(-amplitude(ebn0_db)))
-
-
-def exact_ebn0_db(ber: float) -> float | None:
-    return 10 * math.log10(scipy.special.ndtri(ber) ** 2 / 2) if ber < 0.5 else None

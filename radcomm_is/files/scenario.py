@@ -12,6 +12,7 @@ from typing import Any, Unpack
 
 from ..sampling import checks
 from ..sampling.estimate import Estimate, plain
+from ..sampling.fields import Checked
 from ..sampling.options import RunKeywords, RunOptions, scenario_keys
 from ..sampling.question import MAX_AXIS_POINTS, Question, expand_range
 from ..sampling.runner import Point
@@ -135,16 +136,16 @@ def _build(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _describe(task: Task, parts: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: parts[key] for key in task.keys if parts[key] is not None} | {
-        table.name: table.describe(parts[table.name]) for table in task.tables
-    }
+    described = {key: parts[key].to_table() if isinstance(parts[key], Checked) else parts[key] for key in task.keys}
+    described |= {table.name: table.describe(parts[table.name]) for table in task.tables if parts[table.name]}
+    return {key: value for key, value in described.items() if value is not None}
 
 
 def _shared(described: list[dict[str, Any]], swept: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """What every combination of a sweep has in common, so that the document runs again as it stands."""
     shared = {}
     for key, value in described[0].items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and prefix + key not in swept:
             shared[key] = _shared([other[key] for other in described], swept, f"{key}.")
         elif prefix + key not in swept and all(other.get(key) == value for other in described):
             shared[key] = value

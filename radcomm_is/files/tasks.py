@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..comms import rates
-from ..comms.link import CHANNELS, Link
+from ..comms.channels import CHANNELS
+from ..comms.equalizers import EQUALIZERS
+from ..comms.link import Link
 from ..radar import false_alarms
 from ..radar.clutter import CLUTTERS
 from ..radar.design import check_fraction_bits
@@ -27,9 +29,12 @@ class Table:
     name: str
     classes: Mapping[str, type[Checked]] | type[Checked]
     default: Mapping[str, Any] | None = None
+    optional: bool = False
 
     def build(self, given: Any) -> Any:
         given = self.default if given is None else given
+        if given is None and self.optional:
+            return None
         if given is None:
             raise checks.InputError(f"[{self.name}] is missing: give its type")
         if not isinstance(given, Mapping):
@@ -79,7 +84,7 @@ class Task:
 
 
 def _link(parts: Mapping[str, Any]) -> Link:
-    return Link(parts["modulation"], channel=parts["channel"])
+    return Link(parts["modulation"], channel=parts["channel"], equalizer=parts["equalizer"])
 
 
 def _scene(parts: Mapping[str, Any]) -> Scene:
@@ -91,7 +96,7 @@ def _engagement(parts: Mapping[str, Any], options: RunOptions) -> Engagement:
 
 
 RUN = Table("run", RunOptions, {})
-LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}),)
+LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}), Table("equalizer", EQUALIZERS, optional=True))
 LINK_KEYS = {"modulation": Key(**vars(options_of(Link)["modulation"]), default="bpsk")}
 DETECTOR = Table("detector", Cfar)
 RADAR_TABLES = (DETECTOR, Table("clutter", CLUTTERS))
@@ -103,7 +108,14 @@ TASKS = {
         "The bit error rate of a link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
-        lambda parts, options, axis: rates.ber_question(_link(parts), options, axis),
+        lambda parts, options, axis: rates.rate_question(_link(parts), True, options, axis),
+        LINK_KEYS,
+    ),
+    "ser": Task(
+        "The symbol error rate of a link.",
+        ("ebn0_db", "esn0_db"),
+        LINK_TABLES,
+        lambda parts, options, axis: rates.rate_question(_link(parts), False, options, axis),
         LINK_KEYS,
     ),
     "required_ebn0": Task(

@@ -17,7 +17,7 @@ class Lottery:
         # Row r owns the stretch from r to r + 1 of one long cumulative sum.
         self._sums = (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
         # Where each of a row's equal slots starts. Most slots lie within one index, and need no search.
-        self._slots = 2 ** min(max(18 - len(sums).bit_length(), 4), 10)
+        self._slots = 2 ** min(max(18 - len(sums).bit_length(), 4), 10, 4 + self._size.bit_length())
         self._starts = self._sums.searchsorted(np.arange(len(sums) * self._slots) / self._slots, side="right")
 
     def draw(self, rng: Rng, rows: Array) -> Array:

@@ -31,11 +31,15 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class ModelSampler:
-    """Runs a model with some inputs biased. With none biased, it is plain counting."""
+    """Runs a model with some inputs biased. With none biased, it is plain counting.
+
+    `keeps_zeros` lines its samples up with another sampler's, at some cost in speed.
+    """
 
     model: Model
     biasings: Mapping[str, Biasing] = field(default_factory=dict)
     counts_evaluations: bool = False
+    keeps_zeros: bool = False
 
     @property
     def width(self) -> int:
@@ -46,6 +50,7 @@ class ModelSampler:
         values = np.atleast_2d(self.model.score(draws))
         # Only the samples that score need a weight.
         scored = np.flatnonzero(values[0] if len(values) == 1 else values.any(axis=0))
+        scored = np.arange(count) if self.keeps_zeros else scored
         log_weights = self.log_ratio(self._rows(draws, scored)) if self.biasings else None
         evaluations = count * self.counts_evaluations
         return Scores.weighted(values.take(scored, axis=1), log_weights, count=count, evaluations=evaluations)

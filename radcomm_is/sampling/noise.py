@@ -93,22 +93,30 @@ class Gamma(Noise):
 
 
 @dataclass(frozen=True)
-class Bits(Noise):
-    """Independent fair bits."""
+class Choices(Noise):
+    """Independent whole numbers below `count`, all equally likely."""
 
-    shape: tuple[int, ...] = ()
+    shape: tuple[int, ...]
+    count: int
 
     def draw(self, rng: Rng, count: int) -> Array:
-        return rng.integers(2, size=(count, *self.shape), dtype=bool)
+        if self.count == 2:
+            # NumPy draws truth values many times faster than numbers.
+            return rng.integers(2, size=(count, *self.shape), dtype=bool).view(np.int8)
+        return rng.integers(self.count, size=(count, *self.shape), dtype=np.int16)
 
     def log_density(self, x: Array) -> Array:
-        return np.full(len(x), -self.size * math.log(2))
+        return np.full(len(x), -self.size * math.log(self.count))
 
     def from_normal(self, u: Array) -> Array:
-        return u > 0
+        return self._jumps.searchsorted(u)
 
     def jumps(self) -> list[Array | None]:
-        return [np.zeros(1)] * self.size
+        return [self._jumps] * self.size
+
+    @property
+    def _jumps(self) -> Array:
+        return scipy.special.ndtri(np.arange(1, self.count) / self.count)
 
 
 def gamma_quantile(order: float, u: Array) -> Array:

@@ -1,17 +1,22 @@
 """A sampler that is ready to run, and the verdict on its run."""
 
+import copy
+import dataclasses
 import math
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from . import diagnostics
-from .arrays import Array, safe_exp
+from .arrays import Array, Rng, safe_exp
 from .estimate import Estimate, Status, TuningStep
 from .options import RunOptions
 from .readout import Audited, Probability, Readout
 from .runner import Outcome, Point, Sampler, seeded
-from .tally import Tally
+from .tally import Scores, Tally
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,27 @@ class Plan:
             point = point.with_options(max_samples=max(min(limits) // self.bundle, 2))
         audited = readout if self.witnesses is None else Audited(readout, self.witnesses, self.widens)
         return point.run(self.sampler, audited)
+
+
+@dataclass(frozen=True)
+class CommonDraws:
+    """A row for each sampler, all run from the same random numbers. None may leave out its zeros."""
+
+    samplers: tuple[Sampler, ...]
+
+    @property
+    def width(self) -> int:
+        return self.samplers[0].width
+
+    def draw(self, rng: Rng, count: int) -> Scores:
+        rows = [sampler.draw(copy.deepcopy(rng), count) for sampler in self.samplers]
+        return Scores(count, np.vstack([row.terms for row in rows]), np.concatenate([row.log_scale for row in rows]))
+
+
+def together(plans: Sequence[Plan]) -> Plan:
+    """The first plan, with the others' scores as further rows."""
+    samplers = tuple(plan.sampler for plan in plans)
+    return dataclasses.replace(plans[0], sampler=CommonDraws(samplers)) if len(plans) > 1 else plans[0]
 
 
 def estimate_probability(plan: Plan, point: Point) -> Estimate:

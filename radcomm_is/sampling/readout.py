@@ -82,16 +82,24 @@ class Mean:
 
 @dataclass(frozen=True)
 class Probability(Mean):
-    """A mean that lies in [0, 1]. When `counted`, every term is 0 or 1 and the interval is binomial."""
+    """A mean that lies in [0, 1]. When `counted`, so does every term: it is unweighted.
+
+    Terms of 0 and 1 have a binomial interval. Fractions, such as the errors in a block, have a normal one, unless
+    so few blocks had any that only the binomial bound on those blocks holds.
+    """
 
     counted: bool = False
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
-        if self.counted:
-            value = int(tally.hits[0]) / tally.count
-            low, high = binomial_interval(int(tally.hits[0]), tally.count, options.confidence)
-            short = shortfall((high - low) / 2, max(options.rtol * value, options.atol))
-            return Reading(value, math.sqrt(value * (1 - value) / tally.count), low, high, short)
+        hits, value = int(tally.hits[0]), float(safe_exp(tally.log_means()[0]))
+        whole = math.isclose(value * tally.count, hits, rel_tol=1e-9)
+        if self.counted and (whole or hits < diagnostics.MIN_ESS):
+            low, high = binomial_interval(hits, tally.count, options.confidence)
+            value, low = (hits / tally.count, low) if whole else (value, 0.0)
+            stderr = math.sqrt(tally.scatter[0, 0]) * math.exp(tally.log_scale[0]) / tally.count
+            return Reading(
+                value, stderr, low, high, shortfall((high - low) / 2, max(options.rtol * value, options.atol))
+            )
         mean = super().read(tally, options)
         return Reading(
             min(mean.value, 1.0),

@@ -1,0 +1,132 @@
+"""Constellations: their points, their labels, and the slicer."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import scipy
+
+from ..sampling import checks
+from ..sampling.arrays import Array
+from ..sampling.fields import Checked, Option
+
+MAX_POINTS = 1024
+NAMES = "bpsk, qpsk, or a size up to 1024 with psk, pam or (square) qam, as in 16qam"
+
+
+@dataclass(frozen=True)
+class Constellation(Checked):
+    """Any points, scaled to unit mean energy. `labels` are the bits that each carries, as a number: 0, 1, 2, ..."""
+
+    points: Annotated[Sequence[Any], Option(checks.list_of(checks.complex_number), "The points.")]
+    labels: Annotated[Any, Option(checks.list_of(checks.whole(0)), "Each point's bits, as a number.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        size = len(self.points)
+        if not 2 <= size <= MAX_POINTS or size & (size - 1) or len(set(self.points)) < size:
+            raise checks.refuse("points", self.points, f"2, 4, 8, ... or {MAX_POINTS} different numbers")
+        self._set("labels", self.labels or tuple(range(size)))
+        if sorted(self.labels) != list(range(size)):
+            raise checks.refuse("labels", self.labels, f"each of 0 to {size - 1} once")
+
+    @property
+    def bits(self) -> int:
+        return len(self.points).bit_length() - 1
+
+    @cached_property
+    def symbols(self) -> Array:
+        """Real where the points are."""
+        points = np.array(self.points) / np.abs(self.points).max()
+        points = points.real if np.abs(points.imag).max() < 1e-12 else points
+        return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+    @cached_property
+    def bit_costs(self) -> Array:
+        """The share of bits in error when the row's symbol is taken for the column's."""
+        return np.bitwise_count(np.bitwise_xor.outer(self.labels, self.labels)) / self.bits
+
+    def nearest(self, received: Array) -> Array:
+        if len(self.points) > 16:
+            return self._tree.query(np.column_stack([received.real, received.imag]))[1]
+        best, least = np.zeros(len(received), dtype=np.intp), np.inf
+        for index, point in enumerate(self.symbols):
+            distance = abs(point) ** 2 / 2 - received.real * point.real - received.imag * point.imag
+            best, least = np.where(distance < least, index, best), np.minimum(least, distance)
+        return best
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """For each symbol, those that its decision region borders on, padded with -1."""
+        lists: list[list[int]] = [[] for _ in self.points]
+        for first, second in self._possible_neighbours():
+            if self._share_a_border(first, second):
+                lists[first].append(second)
+                lists[second].append(first)
+        most = max(map(len, lists))
+        return np.array([row + [-1] * (most - len(row)) for row in lists])
+
+    def _possible_neighbours(self) -> list[tuple[int, int]]:
+        size = len(self.points)
+        if size <= 16:
+            return [(first, second) for first in range(size) for second in range(first)]
+        # Joggled, because a grid or a circle has no single triangulation. Any of them holds every border.
+        corners = scipy.spatial.Delaunay(self._tree.data, qhull_options="QJ").simplices.tolist()
+        return sorted({(max(a, b), min(a, b)) for x, y, z in corners for a, b in ((x, y), (y, z), (x, z))})
+
+    def _share_a_border(self, first: int, second: int) -> bool:
+        """Whether some stretch of the two points' bisector has no other point nearer."""
+        a, b = self.symbols[[first, second]]
+        others = (np.delete(self.symbols, [first, second]) - (a + b) / 2) / (1j * (b - a))
+        # Along the bisector, another point is nearer wherever 2 · t · its real part exceeds its room.
+        room, along = np.abs(others) ** 2 - 0.25, others.real
+        level = np.abs(along) < 1e-9
+        ends = room[~level] / (2 * along[~level])
+        low, high = ends[along[~level] < 0].max(initial=-np.inf), ends[along[~level] > 0].min(initial=np.inf)
+        return bool(high - low > 1e-7 and (room[level] > 0).all())
+
+    @cached_property
+    def _tree(self) -> Any:
+        return scipy.spatial.KDTree(np.column_stack([self.symbols.real, self.symbols.imag]))
+
+
+def check_modulation(name: str, value: Any) -> str | Constellation:
+    """A name in its usual spelling, or a constellation. A CommPy modem lists its points by label."""
+    if isinstance(value, Constellation):
+        return value
+    if isinstance(value, Mapping):
+        checks.known_keys(value, ("points", "labels"), name)
+        return Constellation(value.get("points", ()), value.get("labels"))
+    if hasattr(value, "constellation"):
+        return Constellation(value.constellation)
+    word = re.sub(r"[\s_-]", "", value.lower()) if isinstance(value, str) else ""
+    word = re.sub(r"^(psk|pam|qam)(\d+)$", r"\2\1", word)
+    word = {"2psk": "bpsk", "4psk": "qpsk"}.get(word, word)
+    if family_and_size(word) is None:
+        raise checks.refuse(name, value, NAMES)
+    return word
+
+
+def family_and_size(name: str) -> tuple[str, int] | None:
+    match = re.fullmatch(r"(\d{1,4})(psk|pam|qam)", {"bpsk": "2pam", "qpsk": "4qam"}.get(name, name))
+    sizes = [2**bits for bits in range(1, 11) if not (match and match[2] == "qam" and bits % 2)]
+    return (match[2], int(match[1])) if match and int(match[1]) in sizes else None
+
+
+@functools.cache
+def named(name: str) -> Constellation:
+    """Gray-labelled, with the label 0 on the most positive point."""
+    family, size = family_and_size(name) or ("", 0)
+    side = math.isqrt(size) if family == "qam" else size
+    steps = np.arange(side)
+    levels, gray = side - 1.0 - 2 * steps, steps ^ (steps >> 1)
+    if family == "qam":
+        return Constellation(
+            np.add.outer(levels, 1j * levels).ravel().tolist(), np.add.outer(side * gray, gray).ravel()
+        )
+    return Constellation((levels if family == "pam" else np.exp(2j * np.pi * steps / size)).tolist(), gray)

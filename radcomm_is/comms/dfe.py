@@ -1,0 +1,69 @@
+"""A DFE with error propagation, by regenerative simulation.
+
+While the feedback is clean the receiver is linear, so a burst's first error is drawn as for a linear equalizer.
+The real receiver runs up to it, to show whether the feedback was clean, and on under ordinary noise until it is
+again. The error rate is the rate of such starts times a burst's cost. Cycles need not be independent for this.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..sampling.arrays import Array, Rng
+from ..sampling.plan import Plan
+from ..sampling.runner import Point
+from ..sampling.tally import Scores
+from .borders import TiltedInterference
+from .kernels import dfe as kernel
+from .linear import filter_inputs, tilted
+from .link import Operation
+from .streams import COMMON, wire_of
+
+BLOCK, PILOT = 2000, 256
+# A burst that began before the warm-up may be missed in this share of the samples.
+MISSED_BURSTS = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class DfeSampler:
+    """Forces bursts with an `interference`, and counts blocks without one."""
+
+    operation: Operation
+    warm_up: int
+    interference: TiltedInterference | None
+
+    @property
+    def width(self) -> int:
+        return 2 * len(self.operation.receiver.response) + (self.warm_up // 4 if self.interference else 8 * BLOCK)
+
+    def draw(self, rng: Rng, count: int) -> Scores:
+        costs, _, log_weights = self.run(rng, count)
+        return Scores.weighted(costs / BLOCK) if log_weights is None else Scores.weighted(costs, log_weights)
+
+    def run(self, rng: Rng, count: int) -> tuple[Array, Array, Array | None]:
+        receiver, wire, log_weights = self.operation.receiver, wire_of(self.operation), None
+        symbols, noise = np.zeros((count, 0), np.intp), np.zeros((count, 0), wire.points.dtype)
+        if self.interference:
+            drawn, at_slicer, log_weights = self.interference.crossing(rng, count)
+            symbols, noise = filter_inputs(self.operation, rng, drawn, at_slicer)
+        taps = receiver.forward / receiver.cursor, receiver.feedback / receiver.cursor
+        block = 0 if self.interference else BLOCK
+        return *kernel.run(rng, wire, *taps, receiver.delay, self.warm_up, block, symbols, noise), log_weights
+
+
+def plan(operation: Operation, point: Point) -> Plan:
+    interference, receiver = tilted(operation), operation.receiver
+    sampler = DfeSampler(operation, len(receiver.response) + len(receiver.feedback), interference)
+    lengths = sampler.run(point.pilot_rng(), PILOT)[1]
+    # Bursts die out about geometrically, at the pace of the longer ones.
+    pace = float((lengths**2).sum() / max(lengths.sum(), 1))
+    dirty = min(interference.rough_error_rate * pace, 1.0)
+    warm_up = sampler.warm_up + math.ceil(pace * math.log(max(dirty / MISSED_BURSTS, 1)))
+
+    counter, method = DfeSampler(operation, warm_up, None), point.options.method
+    if method == "mc" or (method == "auto" and (interference.rough_error_rate > COMMON or dirty > 0.5)):
+        return Plan(counter, "mc", counted=True, bundle=BLOCK)
+    doubts = ("Some error bursts never ended: count, with method mc.",) * bool(lengths.max() >= kernel.MAX_BURST)
+    return Plan(dataclasses.replace(sampler, warm_up=warm_up), "regenerative", doubts=doubts)

@@ -1,0 +1,79 @@
+"""The LMS equalizer, with its adaptation live."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sampling.arrays import Array, Rng
+from .wire import Wire, dot, kernel, nearest, random_noise, random_symbol, receive
+
+MAX_BURST_MEMORIES = 200
+
+
+class Loop(NamedTuple):
+    """`pulse` is the decided symbol's share of each sample in the filter."""
+
+    pulse: Array
+    delay: int
+    step: float
+    trained: bool
+
+
+class State(NamedTuple):
+    """`clean` holds one number: the decisions since the last error."""
+
+    taps: Array
+    sent: Array
+    samples: Array
+    clean: Array
+
+
+@kernel
+def advance(
+    rng: Rng, wire: Wire, loop: Loop, state: State, steps: int, symbols: Array, noise: Array, quiet: int
+) -> float:
+    """Run for `steps` symbols, or until `quiet` decisions in a row are right, and give the errors' cost.
+
+    `symbols` and `noise` are forced on the last steps, newest first.
+    """
+    points, costs, channel, sigma, quadrature = wire
+    pulse, delay, step, trained = loop
+    taps, sent, samples, clean = state
+    total = 0.0
+    for left in range(steps - 1, -1, -1):
+        if 0 < quiet <= clean[0]:
+            break
+        symbol = symbols[left] if left < len(symbols) else random_symbol(rng, points)
+        added = noise[left] if left < len(noise) else random_noise(rng, sigma, quadrature)
+        receive(points, channel, sent, samples, symbol, added)
+        output = dot(taps, samples)
+        decided = nearest(points, output * (1 / dot(taps, pulse)))
+        correction = step * (points[sent[delay] if trained else decided] - output)
+        for index in range(len(taps)):
+            taps[index] += correction * np.conj(samples[index])
+        total += costs[sent[delay], decided]
+        clean[0] = clean[0] + 1 if decided == sent[delay] else 0
+    return total
+
+
+@kernel
+def replay(
+    rng: Rng, wire: Wire, loop: Loop, state: State, spacing: int, memory: int, symbols: Array, noise: Array
+) -> Array:
+    """Branch off the chain for each row of `symbols` and `noise`, and give the cost of the burst that starts there.
+
+    A burst starts with an error after `memory` right decisions, and ends with as many.
+    """
+    branch = State(state.taps.copy(), state.sent.copy(), state.samples.copy(), state.clean.copy())
+    free_symbols, free_noise, costs = symbols[0, :0], noise[0, :0], np.zeros(len(symbols))
+    for index in range(len(symbols)):
+        advance(rng, wire, loop, state, spacing, free_symbols, free_noise, 0)
+        branch.taps[:], branch.sent[:], branch.samples[:], branch.clean[:] = state
+        advance(rng, wire, loop, branch, symbols.shape[1] - 1, symbols[index, 1:], noise[index, 1:], 0)
+        if branch.clean[0] >= memory:
+            costs[index] = advance(rng, wire, loop, branch, 1, symbols[index, :1], noise[index, :1], 0)
+            if costs[index]:
+                costs[index] += advance(
+                    rng, wire, loop, branch, MAX_BURST_MEMORIES * memory, free_symbols, free_noise, memory
+                )
+    return costs

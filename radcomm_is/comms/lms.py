@@ -1,0 +1,127 @@
+"""An LMS equalizer in its steady state. One sample is one chain, so the error bar holds the taps' jitter.
+
+From many moments of a chain, the next few symbols are replayed with their data and noise biased and the adaptation
+live. An error there is followed until the taps have recovered.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..sampling import checks
+from ..sampling.arrays import Array, Rng, log_sum_exp, safe_log
+from ..sampling.estimate import TuningStep
+from ..sampling.plan import Plan
+from ..sampling.runner import Point
+from ..sampling.tally import Scores
+from .borders import TiltedInterference
+from .equalizers import Lms, convolution_matrix
+from .kernels import lms as kernel
+from .linear import filter_inputs, tilted
+from .link import Operation
+from .streams import COMMON, wire_of
+
+BLOCK, REPLAYS, PILOT_CHAINS = 20_000, 512, 12
+STRENGTHS = (0.55, 0.7, 0.85, 1.0)
+MAX_SETTLING, MAX_MEMORY = 100_000, 200
+# A loop with less excess error than this settles at this much, and its jitter is then scaled down.
+LEAST_MISADJUSTMENT = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class LmsSampler:
+    """Replays with an `interference`, and counts blocks without one."""
+
+    operation: Operation
+    equalizer: Lms
+    memory: int
+    interference: TiltedInterference | None
+
+    width = 2**15
+
+    def draw(self, rng: Rng, count: int) -> Scores:
+        if self.interference:
+            return Scores.from_logs(log_sum_exp(self.replays(rng, count)) - math.log(REPLAYS))
+        return Scores.weighted(
+            np.array([self._advance(rng, self._loop, self._settled(rng), BLOCK) for _ in range(count)]) / BLOCK
+        )
+
+    def replays(self, rng: Rng, chains: int) -> Array:
+        """The log terms, in a row for each chain."""
+        assert self.interference is not None
+        drawn, at_slicer, log_weights = self.interference.shifted(rng, chains * REPLAYS)
+        symbols, noise = (np.split(part, chains) for part in filter_inputs(self.operation, rng, drawn, at_slicer))
+        costs, wire, spacing = [], wire_of(self.operation), self.equalizer.taps
+        for forced in zip(symbols, noise, strict=True):
+            state = self._settled(rng)
+            costs.append(kernel.replay(rng, wire, self._loop, state, spacing, self.memory, *forced))
+            self._require_stable(state)
+        return safe_log(np.array(costs)) + log_weights.reshape(chains, -1)
+
+    def _settled(self, rng: Rng) -> kernel.State:
+        """Trained from taps with about the right jitter, for three time constants of the slowest mode."""
+        receiver, step, size = self.operation.receiver, self.equalizer.step, self.equalizer.taps
+        quick, dimensions = max(step, 2 * LEAST_MISADJUSTMENT / size), self.operation.dimensions
+        jitter = math.sqrt(quick * max(1 - receiver.cursor.real, 0) / (2 * dimensions))
+        taps = receiver.forward + jitter * rng.standard_normal(size * dimensions).view(receiver.forward.dtype)
+        state = kernel.State(taps, np.zeros(len(receiver.response), np.intp), np.zeros_like(taps), np.zeros(1, np.intp))
+        settling = min(math.ceil(3 / (quick * self._slowest)), MAX_SETTLING)
+        self._advance(rng, self._loop._replace(step=0.0), state, len(state.sent))
+        self._advance(rng, self._loop._replace(step=quick, trained=True), state, settling)
+        # A slow loop's jitter keeps its shape, and goes as the root of the step.
+        taps[:] = receiver.forward + (taps - receiver.forward) * math.sqrt(step / quick)
+        self._advance(rng, self._loop, state, self.memory + (0 if self._loop.trained else settling))
+        return state
+
+    def _advance(self, rng: Rng, loop: kernel.Loop, state: kernel.State, steps: int) -> float:
+        cost = kernel.advance(rng, wire_of(self.operation), loop, state, steps, state.sent[:0], state.taps[:0], 0)
+        self._require_stable(state)
+        return cost
+
+    def _require_stable(self, state: kernel.State) -> None:
+        if not np.abs(state.taps).max() < 1e3 * (1 + np.abs(self.operation.receiver.forward).max()):
+            raise checks.InputError(
+                f"step = {self.equalizer.step:g} makes the lms taps diverge on this channel. Keep it well below "
+                f"2 / (taps × received power) = {2 / np.trace(self._covariance).real:.3g}"
+            )
+
+    @cached_property
+    def _loop(self) -> kernel.Loop:
+        delay = self.operation.receiver.delay
+        pulse = convolution_matrix(self.operation.channel, self.equalizer.taps)[:, delay].copy()
+        return kernel.Loop(pulse, delay, self.equalizer.step, self.equalizer.mode == "training")
+
+    @cached_property
+    def _covariance(self) -> Array:
+        matrix = convolution_matrix(self.operation.channel, self.equalizer.taps)
+        return matrix @ matrix.conj().T + self.operation.dimensions * self.operation.sigma**2 * np.eye(len(matrix))
+
+    @cached_property
+    def _slowest(self) -> float:
+        return max(float(np.linalg.eigvalsh(self._covariance)[0]), 1e-12)
+
+
+def plan(operation: Operation, point: Point) -> Plan:
+    equalizer, rough, method = operation.link.equalizer, tilted(operation).rough_error_rate, point.options.method
+    assert isinstance(equalizer, Lms)
+    # Long enough for an error's kick to fade, and short enough that bursts end.
+    memory = math.ceil(min(1 / equalizer.step, MAX_MEMORY, 0.01 / max(rough, 1e-12)))
+    if method == "mc" or (method == "auto" and rough > COMMON / 10):
+        return Plan(LmsSampler(operation, equalizer, memory, None), "mc", counted=True, bundle=BLOCK)
+
+    # The taps adapt to the shifted noise and so do part of the work: the best shift stops short of the border.
+    rng, trace, samplers = point.pilot_rng(), [], []
+    for strength in STRENGTHS:
+        samplers.append(LmsSampler(operation, equalizer, memory, tilted(operation, strength)))
+        pilot = Scores.from_logs(samplers[-1].replays(rng, PILOT_CHAINS).ravel())
+        total, squares = pilot.terms.sum(), (pilot.terms**2).sum()
+        value = float(total * np.exp(pilot.log_scale[0]) / pilot.count)
+        trace.append(
+            TuningStep({"strength": strength}, value, float(total**2 / squares) if total else 0.0, pilot.count)
+        )
+    best = int(np.argmax([step.ess for step in trace]))
+    trace.append(dataclasses.replace(trace[best], value=math.nan, ess=0.0, samples=0))
+    return Plan(samplers[best], "conditional", tuning=tuple(trace), bundle=REPLAYS)
