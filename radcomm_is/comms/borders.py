@@ -5,6 +5,7 @@ Every sample is weighted by the mixture over all of its symbol's borders, so no 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,20 +95,24 @@ class TiltedInterference:
         """Patterns with noise that makes each an error, and the log weights."""
         drawn = self.draw(rng, count)
         noise, log_weights = self.borders.crossing_noise(rng, drawn.sent, drawn.interference, self.sigma)
-        return drawn, noise, log_weights - self._log_mixture(drawn.sent, drawn.interference, 0.0)
+        return drawn, noise, log_weights - self._log_mixture(drawn, 0.0)
 
-    def shifted(self, rng: Rng, count: int) -> tuple[Patterns, Array, Array]:
-        """Patterns with noise that is tilted as they are, which for a Gaussian is a shift, and the log weights."""
+    def shifted(self, rng: Rng, count: int, fractions: Sequence[float] = (1.0,)) -> tuple[Patterns, Array, Array]:
+        """Patterns with noise that is shifted by one of `fractions` of the saddle point's, and the log weights."""
         drawn = self.draw(rng, count)
-        shifts = self._thetas[self._kinds[0]] * self.sigma**2 * self.borders.directions
-        noise = shifts[drawn.sent, drawn.border] + self.sigma * rng.standard_normal((count, 2)).view(complex)[:, 0]
-        return drawn, noise, -self._log_mixture(drawn.sent, drawn.interference + noise, self.sigma)
+        shifts = (self._saddles * self.sigma)[self._kinds[0][drawn.sent]]
+        towards = (shifts * self.borders.directions[drawn.sent])[np.arange(count), drawn.border]
+        noise = rng.choice(fractions, count) * towards + rng.standard_normal((count, 2)).view(complex)[:, 0]
+        each = np.multiply.outer(fractions, shifts)
+        log_boosts = log_sum_exp(each * (self.borders.along(drawn.sent, noise) - each / 2), axis=0)
+        return drawn, self.sigma * noise, -self._log_mixture(drawn, log_boosts - math.log(len(fractions)))
 
-    def _log_mixture(self, sent: Array, offsets: Array, sigma: float) -> Array:
-        kinds = self._kinds[0][sent]
-        log_tilts = self._thetas[kinds] * self.borders.along(sent, offsets)
-        log_tilts -= (self._log_totals + (self._thetas * sigma) ** 2 / 2)[kinds]
-        return log_sum_exp(self._log_shares[sent] + log_tilts) + math.log(len(self._log_shares))
+    def _log_mixture(self, drawn: Patterns, log_noise_boosts: Array | float) -> Array:
+        kinds = self._kinds[0][drawn.sent]
+        log_tilts = self._thetas[kinds] * self.borders.along(drawn.sent, drawn.interference) - self._log_totals[kinds]
+        return log_sum_exp(self._log_shares[drawn.sent] + log_tilts + log_noise_boosts) + math.log(
+            len(self._log_shares)
+        )
 
     @cached_property
     def _kinds(self) -> tuple[Array, Array]:
@@ -123,19 +128,23 @@ class TiltedInterference:
         towards = self._kinds[1].conj() / np.abs(self._kinds[1])
         return ((towards[:, None] * self.residual)[..., None] * self.constellation.symbols).real
 
-    @cached_property
+    @property
     def _thetas(self) -> Array:
+        return self.strength * self._saddles
+
+    @cached_property
+    def _saddles(self) -> Array:
         """By bisection on log θ: the tilted interference and noise together just reach the border."""
         distances, most = np.abs(self._kinds[1]), np.abs(self._reaches).max(axis=2).sum(axis=1)
         low, high = np.log(1e-3 / (distances + most + self.sigma)), np.log((distances + most) / self.sigma**2)
         if not most.any():
-            return self.strength * np.exp(high)
+            return np.exp(high)
         for _ in range(12):
             thetas = np.exp((low + high) / 2)
             mean = (normalized(thetas[:, None, None] * self._reaches) * self._reaches).sum(axis=(1, 2))
             short = mean + thetas * self.sigma**2 < distances
             low, high = np.where(short, np.log(thetas), low), np.where(short, high, np.log(thetas))
-        return self.strength * np.exp(low)
+        return np.exp(low)
 
     @cached_property
     def _log_tap_totals(self) -> Array:

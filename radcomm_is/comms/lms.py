@@ -4,7 +4,6 @@ From many moments of a chain, the next few symbols are replayed with their data 
 live. An error there is followed until the taps have recovered.
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,6 @@ import numpy as np
 
 from ..sampling import checks
 from ..sampling.arrays import Array, Rng, log_sum_exp, safe_log
-from ..sampling.estimate import TuningStep
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
 from ..sampling.tally import Scores
@@ -24,8 +22,9 @@ from .linear import filter_inputs, tilted
 from .link import Operation
 from .streams import COMMON, wire_of
 
-BLOCK, REPLAYS, PILOT_CHAINS = 20_000, 512, 12
-STRENGTHS = (0.55, 0.7, 0.85, 1.0)
+BLOCK, REPLAYS = 20_000, 1024
+# Jittering taps do part of an error's work, so the noise is shifted by each of these fractions of the way.
+FRACTIONS = (0.7, 0.84, 0.97)
 MAX_SETTLING, MAX_MEMORY = 100_000, 200
 # A loop with less excess error than this settles at this much, and its jitter is then scaled down.
 LEAST_MISADJUSTMENT = 0.005
@@ -44,15 +43,14 @@ class LmsSampler:
 
     def draw(self, rng: Rng, count: int) -> Scores:
         if self.interference:
-            return Scores.from_logs(log_sum_exp(self.replays(rng, count)) - math.log(REPLAYS))
+            return Scores.from_logs(log_sum_exp(self._replays(rng, count, self.interference)) - math.log(REPLAYS))
         return Scores.weighted(
             np.array([self._advance(rng, self._loop, self._settled(rng), BLOCK) for _ in range(count)]) / BLOCK
         )
 
-    def replays(self, rng: Rng, chains: int) -> Array:
+    def _replays(self, rng: Rng, chains: int, interference: TiltedInterference) -> Array:
         """The log terms, in a row for each chain."""
-        assert self.interference is not None
-        drawn, at_slicer, log_weights = self.interference.shifted(rng, chains * REPLAYS)
+        drawn, at_slicer, log_weights = interference.shifted(rng, chains * REPLAYS, FRACTIONS)
         symbols, noise = (np.split(part, chains) for part in filter_inputs(self.operation, rng, drawn, at_slicer))
         costs, wire, spacing = [], wire_of(self.operation), self.equalizer.taps
         for forced in zip(symbols, noise, strict=True):
@@ -111,17 +109,9 @@ def plan(operation: Operation, point: Point) -> Plan:
     memory = math.ceil(min(1 / equalizer.step, MAX_MEMORY, 0.01 / max(rough, 1e-12)))
     if method == "mc" or (method == "auto" and rough > COMMON / 10):
         return Plan(LmsSampler(operation, equalizer, memory, None), "mc", counted=True, bundle=BLOCK)
-
-    # The taps adapt to the shifted noise and so do part of the work: the best shift stops short of the border.
-    rng, trace, samplers = point.pilot_rng(), [], []
-    for strength in STRENGTHS:
-        samplers.append(LmsSampler(operation, equalizer, memory, tilted(operation, strength)))
-        pilot = Scores.from_logs(samplers[-1].replays(rng, PILOT_CHAINS).ravel())
-        total, squares = pilot.terms.sum(), (pilot.terms**2).sum()
-        value = float(total * np.exp(pilot.log_scale[0]) / pilot.count)
-        trace.append(
-            TuningStep({"strength": strength}, value, float(total**2 / squares) if total else 0.0, pilot.count)
-        )
-    best = int(np.argmax([step.ess for step in trace]))
-    trace.append(dataclasses.replace(trace[best], value=math.nan, ess=0.0, samples=0))
-    return Plan(samplers[best], "conditional", tuning=tuple(trace), bundle=REPLAYS)
+    # Jitter changes which patterns are bad. Tilting towards the design's own would give the weights a heavy tail.
+    receiver = operation.receiver
+    interference = float(np.vdot(receiver.residual, receiver.residual).real)
+    jitter = equalizer.step * equalizer.taps / 2 * (1 - receiver.cursor.real)
+    strength = 0.2 + 0.7 * interference / (interference + 4 * jitter + 1e-300)
+    return Plan(LmsSampler(operation, equalizer, memory, tilted(operation, strength)), "conditional", bundle=REPLAYS)

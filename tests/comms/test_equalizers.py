@@ -119,7 +119,9 @@ def test_digits_do_not_depend_on_the_workers(equalizer, monkeypatch):
 
 
 def test_a_trellis_that_only_counting_serves_says_so():
-    found = comms.ber(Link("128psk", channel=Isi([1, 0.5]), equalizer=Mlse()), 20, method="auto", max_samples=4000, rng=1)
+    found = comms.ber(
+        Link("128psk", channel=Isi([1, 0.5]), equalizer=Mlse()), 20, method="auto", max_samples=4000, rng=1
+    )
     assert found.method == "mc"
     assert "only counting" in found.warnings[-1]
 
@@ -135,7 +137,10 @@ def test_a_trellis_that_only_counting_serves_says_so():
         (lambda: Link(equalizer=Mlse()), "isi"),
         (lambda: Link("16qam", channel=Isi([1] * 5), equalizer=Mlse()), "4,096"),
         (lambda: Lms(11, 0.2), "step"),
-        (lambda: comms.ber(Link(channel=MILD, equalizer=Lms(11, 0.17)), 0, rng=1), "step = 0.17 makes the lms taps diverge"),
+        (
+            lambda: comms.ber(Link(channel=MILD, equalizer=Lms(11, 0.17)), 0, rng=1),
+            "step = 0.17 makes the lms taps diverge",
+        ),
         (lambda: comms.ber(Link(channel=MILD, equalizer=Mlse()), 3, method="scaling"), "error-event"),
     ],
 )

@@ -76,7 +76,8 @@ def test_biasing_agrees_with_counting(link, method):
 
 
 @pytest.mark.parametrize(
-    "link", [Link("64qam"), Link("qpsk", channel=comms.Rayleigh()), Link("4pam", channel=comms.Nakagami(2.5, branches=3))]
+    "link",
+    [Link("64qam"), Link("qpsk", channel=comms.Rayleigh()), Link("4pam", channel=comms.Nakagami(2.5, branches=3))],
 )
 @pytest.mark.parametrize("ber", [0.05, 1e-15])
 def test_required_ebn0(link, ber):
@@ -96,7 +97,7 @@ def test_commpy_modems_agree_with_commpys_own_link(modem):
     bits = np.random.default_rng(1).integers(2, size=(40_000, modem.num_bits_symbol))
     channel = SISOFlatChannel(None, (1 + 0j, 0j))
     channel.set_SNR_dB(9, 1, modem.Es)
-    # CommPy's complex noise has half the power that this SNR stands for elsewhere, so it is measured.
+    # The noise is measured, so that the test assumes nothing of CommPy's SNR convention.
     sent = modem.modulate(bits.ravel())
     received = channel.propagate(sent)
     esn0_db = 10 * np.log10(modem.Es / np.mean(abs(received - sent) ** 2))
