@@ -146,7 +146,7 @@ TASKS = {
         TARGET_KEYS,
     ),
     "required_snr": Task(
-        "The SNR that gives a detection probability, and the CFAR loss.",
+        "The SNR that gives a detection probability.",
         ("pd",),
         TARGET_TABLES,
         lambda parts, options, _: _engagement(parts, options).snr_question(),

@@ -41,7 +41,7 @@ class Estimate:
     samples: int = 0
     ess: float | None = None
     gain: float | None = None
-    net_gain: float | None = None
+    net_gain: float | None = field(default=None, compare=False)
     seconds: float = field(default=0.0, compare=False)
     evaluations: int | None = None
     largest_share: float | None = None
