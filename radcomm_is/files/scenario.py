@@ -92,7 +92,8 @@ def run(scenario: str | os.PathLike[str] | Mapping[str, Any], **options: Unpack[
 
 def read_scenario(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path, MAX_BYTES))
+        # Text copied from a web page has no-break spaces.
+        return tomllib.loads(read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise checks.InputError(f"{path}: not valid TOML: {error}") from None
 

@@ -104,8 +104,8 @@ def _identity(name: str, item: Any) -> Any:
     family = item.dist
     if any(np.ndim(value) for value in (*item.args, *item.kwds.values())):
         raise checks.InputError(f"{name} holds a {family.name} with array parameters: give one for each input")
-    stock: object = getattr(scipy.stats, family.name, None)
-    if stock.__class__ is not family.__class__:
+    # A distribution that the user made may share its name with another.
+    if not isinstance(getattr(scipy.stats, family.name, None), type(family)):
         return ("own", id(item))
     return (
         family.name,

@@ -63,7 +63,7 @@ def test_format_1_keeps_its_meaning_and_its_fields():
 )
 def test_a_scenario_is_read_as_people_save_it(tmp_path, encoding, newline):
     text = '# ±1 dB, café\ntask = "BER"\nebn0_db = 3\n'
-    (tmp_path / "saved.toml").write_text(text, encoding=encoding, newline=newline)
+    (tmp_path / "saved.toml").write_text(text.replace("= ", "=\xa0"), encoding=encoding, newline=newline)
     assert digits(ris.run(tmp_path / "saved.toml", rng=1)[0]) == digits(ris.run(tomllib.loads(text), rng=1)[0])
 
 
