@@ -5,7 +5,6 @@ Every sample is weighted by the mixture over all of its symbol's borders, so no 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -95,24 +94,30 @@ class TiltedInterference:
         """Patterns with noise that makes each an error, and the log weights."""
         drawn = self.draw(rng, count)
         noise, log_weights = self.borders.crossing_noise(rng, drawn.sent, drawn.interference, self.sigma)
-        return drawn, noise, log_weights - self._log_mixture(drawn, 0.0)
+        return drawn, noise, log_weights - self.log_mixture(drawn.sent, self.log_tilts(drawn.sent, drawn.interference))
 
-    def shifted(self, rng: Rng, count: int, fractions: Sequence[float] = (1.0,)) -> tuple[Patterns, Array, Array]:
-        """Patterns with noise that is shifted by one of `fractions` of the saddle point's, and the log weights."""
+    def shifted(self, rng: Rng, count: int) -> tuple[Patterns, Array, Array]:
+        """Patterns with noise that is tilted too, which for a Gaussian is a shift, and the log weights."""
         drawn = self.draw(rng, count)
-        shifts = (self._saddles * self.sigma)[self._kinds[0][drawn.sent]]
-        towards = (shifts * self.borders.directions[drawn.sent])[np.arange(count), drawn.border]
-        noise = rng.choice(fractions, count) * towards + rng.standard_normal((count, 2)).view(complex)[:, 0]
-        each = np.multiply.outer(fractions, shifts)
-        log_boosts = log_sum_exp(each * (self.borders.along(drawn.sent, noise) - each / 2), axis=0)
-        return drawn, self.sigma * noise, -self._log_mixture(drawn, log_boosts - math.log(len(fractions)))
+        noise = (self.shifts * self.borders.directions)[drawn.sent, drawn.border]
+        noise += rng.standard_normal((count, 2)).view(complex)[:, 0]
+        shifts, log_boosts = self.shifts[drawn.sent], self.log_tilts(drawn.sent, drawn.interference)
+        log_boosts += shifts * (self.borders.along(drawn.sent, noise) - shifts / 2)
+        return drawn, self.sigma * noise, -self.log_mixture(drawn.sent, log_boosts)
 
-    def _log_mixture(self, drawn: Patterns, log_noise_boosts: Array | float) -> Array:
-        kinds = self._kinds[0][drawn.sent]
-        log_tilts = self._thetas[kinds] * self.borders.along(drawn.sent, drawn.interference) - self._log_totals[kinds]
-        return log_sum_exp(self._log_shares[drawn.sent] + log_tilts + log_noise_boosts) + math.log(
-            len(self._log_shares)
-        )
+    @property
+    def shifts(self) -> Array:
+        """The noise's shift at the saddle point of each symbol's borders, in standard deviations."""
+        return (self._saddles * self.sigma)[self._kinds[0]]
+
+    def log_tilts(self, sent: Array, interference: Array) -> Array:
+        """log(tilted / plain) of a pattern, towards each border of its symbol."""
+        kinds = self._kinds[0][sent]
+        return self._thetas[kinds] * self.borders.along(sent, interference) - self._log_totals[kinds]
+
+    def log_mixture(self, sent: Array, log_boosts: Array) -> Array:
+        """log(proposal / plain), from that of each border's part."""
+        return log_sum_exp(self._log_shares[sent] + log_boosts) + math.log(len(self._log_shares))
 
     @cached_property
     def _kinds(self) -> tuple[Array, Array]:

@@ -15,9 +15,9 @@ from ..sampling.arrays import Array, Rng
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
 from ..sampling.tally import Scores
-from .borders import TiltedInterference
+from .borders import Patterns, TiltedInterference
 from .kernels import dfe as kernel
-from .linear import filter_inputs, tilted
+from .linear import tilted
 from .link import Operation
 from .streams import COMMON, wire_of
 
@@ -47,10 +47,20 @@ class DfeSampler:
         symbols, noise = np.zeros((count, 0), np.intp), np.zeros((count, 0), wire.points.dtype)
         if self.interference:
             drawn, at_slicer, log_weights = self.interference.crossing(rng, count)
-            symbols, noise = filter_inputs(self.operation, rng, drawn, at_slicer)
+            symbols, noise = _filter_inputs(self.operation, rng, drawn, at_slicer)
         taps = receiver.forward / receiver.cursor, receiver.feedback / receiver.cursor
         block = 0 if self.interference else BLOCK
         return *kernel.run(rng, wire, *taps, receiver.delay, self.warm_up, block, symbols, noise), log_weights
+
+
+def _filter_inputs(operation: Operation, rng: Rng, drawn: Patterns, at_slicer: Array) -> tuple[Array, Array]:
+    """The symbols and the noise samples in the filter, newest first, given what reaches the slicer."""
+    receiver, symbols = operation.receiver, drawn.symbols
+    symbols[:, receiver.delay] = drawn.sent
+    taps = receiver.forward / receiver.cursor
+    noise = operation.sigma * rng.standard_normal((len(symbols), len(taps) * operation.dimensions)).view(taps.dtype)
+    missing = (at_slicer if operation.dimensions == 2 else at_slicer.real) - np.einsum("nk,k->n", noise, taps)
+    return symbols, noise + missing[:, None] * taps.conj() / np.vdot(taps, taps).real
 
 
 def plan(operation: Operation, point: Point) -> Plan:

@@ -10,7 +10,7 @@ import scipy
 from ..sampling.arrays import Array, Rng, log_sum_exp
 from ..sampling.histograms import Lottery
 from ..sampling.tally import Scores
-from .borders import Borders, Patterns, TiltedInterference
+from .borders import Borders, TiltedInterference
 from .channels import Fading
 from .link import Operation
 
@@ -22,16 +22,6 @@ def tilted(operation: Operation, strength: float = 1.0) -> TiltedInterference:
     return TiltedInterference(
         operation.link.constellation, operation.receiver.residual, operation.slicer_sigma, strength
     )
-
-
-def filter_inputs(operation: Operation, rng: Rng, drawn: Patterns, at_slicer: Array) -> tuple[Array, Array]:
-    """The symbols and the noise samples in the filter, newest first, given what reaches the slicer."""
-    receiver, symbols = operation.receiver, drawn.symbols
-    symbols[:, receiver.delay] = drawn.sent
-    taps = receiver.forward / receiver.cursor
-    noise = operation.sigma * rng.standard_normal((len(symbols), len(taps) * operation.dimensions)).view(taps.dtype)
-    missing = (at_slicer if operation.dimensions == 2 else at_slicer.real) - np.einsum("nk,k->n", noise, taps)
-    return symbols, noise + missing[:, None] * taps.conj() / np.vdot(taps, taps).real
 
 
 def _costs(operation: Operation, sent: Array, offsets: Array) -> Array:

@@ -15,16 +15,14 @@ from ..sampling.arrays import Array, Rng, log_sum_exp, safe_log
 from ..sampling.plan import Plan
 from ..sampling.runner import Point
 from ..sampling.tally import Scores
-from .borders import TiltedInterference
 from .equalizers import Lms, convolution_matrix
 from .kernels import lms as kernel
-from .linear import filter_inputs, tilted
+from .linear import tilted
 from .link import Operation
+from .lms_biasing import ReplayBiasing
 from .streams import COMMON, wire_of
 
 BLOCK, REPLAYS = 20_000, 1024
-# Jittering taps do part of an error's work, so the noise is shifted by each of these fractions of the way.
-FRACTIONS = (0.7, 0.84, 0.97)
 MAX_SETTLING, MAX_MEMORY = 100_000, 200
 # A loop with less excess error than this settles at this much, and its jitter is then scaled down.
 LEAST_MISADJUSTMENT = 0.005
@@ -32,26 +30,26 @@ LEAST_MISADJUSTMENT = 0.005
 
 @dataclass(frozen=True, eq=False)
 class LmsSampler:
-    """Replays with an `interference`, and counts blocks without one."""
+    """Replays with a `biasing`, and counts blocks without one."""
 
     operation: Operation
     equalizer: Lms
     memory: int
-    interference: TiltedInterference | None
+    biasing: ReplayBiasing | None
 
     width = 2**15
 
     def draw(self, rng: Rng, count: int) -> Scores:
-        if self.interference:
-            return Scores.from_logs(log_sum_exp(self._replays(rng, count, self.interference)) - math.log(REPLAYS))
+        if self.biasing:
+            return Scores.from_logs(log_sum_exp(self._replays(rng, count, self.biasing)) - math.log(REPLAYS))
         return Scores.weighted(
             np.array([self._advance(rng, self._loop, self._settled(rng), BLOCK) for _ in range(count)]) / BLOCK
         )
 
-    def _replays(self, rng: Rng, chains: int, interference: TiltedInterference) -> Array:
+    def _replays(self, rng: Rng, chains: int, biasing: ReplayBiasing) -> Array:
         """The log terms, in a row for each chain."""
-        drawn, at_slicer, log_weights = interference.shifted(rng, chains * REPLAYS, FRACTIONS)
-        symbols, noise = (np.split(part, chains) for part in filter_inputs(self.operation, rng, drawn, at_slicer))
+        *inputs, log_weights = biasing.draw(rng, chains * REPLAYS)
+        symbols, noise = (np.split(part, chains) for part in inputs)
         costs, wire, spacing = [], wire_of(self.operation), self.equalizer.taps
         for forced in zip(symbols, noise, strict=True):
             state = self._settled(rng)
@@ -109,9 +107,8 @@ def plan(operation: Operation, point: Point) -> Plan:
     memory = math.ceil(min(1 / equalizer.step, MAX_MEMORY, 0.01 / max(rough, 1e-12)))
     if method == "mc" or (method == "auto" and rough > COMMON / 10):
         return Plan(LmsSampler(operation, equalizer, memory, None), "mc", counted=True, bundle=BLOCK)
-    # Jitter changes which patterns are bad. Tilting towards the design's own would give the weights a heavy tail.
-    receiver = operation.receiver
-    interference = float(np.vdot(receiver.residual, receiver.residual).real)
-    jitter = equalizer.step * equalizer.taps / 2 * (1 - receiver.cursor.real)
-    strength = 0.2 + 0.7 * interference / (interference + 4 * jitter + 1e-300)
-    return Plan(LmsSampler(operation, equalizer, memory, tilted(operation, strength)), "conditional", bundle=REPLAYS)
+    return Plan(
+        LmsSampler(operation, equalizer, memory, ReplayBiasing(operation, equalizer.step)),
+        "conditional",
+        bundle=REPLAYS,
+    )
