@@ -15,6 +15,7 @@ from .guides import Grid, Guide
 
 # Resample when the particles' effective share falls below this.
 RESAMPLE_BELOW = 0.6
+STIRS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,9 @@ class Filter:
                 parents = _parents(shares, rng)
                 speckle, outputs, bins = (_inherit(state, parents) for state in (speckle, outputs, bins))
                 log_weights[:] = log_sum_exp(log_weights)[:, None] - math.log(self.particles)
+        test = self._stirred(rng, rungs, speckle, outputs[..., 0]) if first else None
         window = np.moveaxis(outputs[..., first:], -1, 0) + self.scene.log_gains[:, None, None]
-        return Swarms(window, np.moveaxis(bins[..., first:], -1, 0), outputs[..., 0] if first else None, log_weights)
+        return Swarms(window, np.moveaxis(bins[..., first:], -1, 0), test, log_weights)
 
     def _window_cell(self, rng: Rng, rungs: Array, cell: int, means: Array) -> tuple[Array, Array, Array]:
         """The cell's speckle and output, and the log of (twisted density, less the twist) / proposal."""
@@ -108,6 +110,24 @@ class Filter:
             output,
             log_gain + guide.lift.log_tilt(output, rungs) - guide.test_options[rungs[:, None], option],
         )
+
+    def _stirred(self, rng: Rng, rungs: Array, speckle: Array, output: Array) -> Array:
+        """The test cell's output after Metropolis moves given the window. Resampling has left it few values."""
+        lift, precision = self.guide.lift, self.guide.test_precision
+        assert lift is not None
+        test, variance = speckle[..., 0], 1 / precision[0].real
+        mean = -variance * (speckle[..., 1:] @ precision[1:])
+        plain = np.zeros(output.shape)
+        from_texture = output - self._output(_power(test), plain)
+        log_density = lift.log_tilt(output, rungs) - _power(test - mean).sum(axis=-1) / variance
+        for _ in range(STIRS):
+            moved = test + math.sqrt(variance / (2 * test.shape[-1])) * _white(rng, test.shape)
+            moved_output = from_texture + self._output(_power(moved), plain)
+            proposed = lift.log_tilt(moved_output, rungs) - _power(moved - mean).sum(axis=-1) / variance
+            accepted = proposed > log_density - rng.standard_exponential(output.shape)
+            test, output = np.where(accepted[..., None], moved, test), np.where(accepted, moved_output, output)
+            log_density = np.where(accepted, proposed, log_density)
+        return output
 
     def _texture(self, rng: Rng, bins: Array) -> tuple[Array, Array]:
         """Log textures inside these bins, and the log of their density times the bin's width."""

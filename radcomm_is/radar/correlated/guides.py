@@ -98,7 +98,8 @@ class Guide:
 
     `options` are the log probabilities of (term, texture bin) for each window cell, and `test_options` those
     of (speckle bin, texture bin). Under the twists, cell i given the earlier ones has mean
-    `predictors[:, i]` · speckle and variance `variances[:, i]`.
+    `predictors[:, i]` · speckle and variance `variances[:, i]`. `test_precision` is the first row of the plain
+    covariance's inverse.
     """
 
     textures: Grid
@@ -111,6 +112,7 @@ class Guide:
     predictors: Array
     variances: Array
     log_constants: Array
+    test_precision: Array
 
 
 def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
@@ -160,6 +162,7 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
         predictors,
         deviations**2,
         log_constants,
+        np.linalg.inv(covariance)[0],
     )
 
 
