@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..files.tasks import Table, Task
+from ..sampling.checks import refuse
 from ..sampling.fields import options_of
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -63,4 +64,10 @@ def task_flags(task: Task) -> list[Flag]:
 def settings(context: click.Context) -> dict[str, Any]:
     """The dotted keys that the command's flags set."""
     given = {flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)}
-    return {key: parse_value(text) for key, text in given.items() if text is not None}
+    values = {key: parse_value(text) for key, text in given.items() if text is not None}
+    for key, value in values.items():
+        numeric = isinstance(value, dict) and not any(isinstance(part, str) for part in value.values())
+        # MATLAB's order would otherwise run one point without a word.
+        if numeric and 0 < abs(value["stop"] - value["start"]) < abs(value["step"]):
+            raise refuse(key, given[key], "start:stop:step, with a step no longer than the range")
+    return values

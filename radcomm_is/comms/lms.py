@@ -22,7 +22,8 @@ from .link import Operation
 from .lms_biasing import ReplayBiasing
 from .streams import COMMON, wire_of
 
-BLOCK, REPLAYS = 20_000, 1024
+BLOCK, REPLAYS, PILOT_CHAINS = 20_000, 1024, 12
+LOSES_LOCK = "The decision-directed loop loses lock, so it has no steady state. Use a smaller step, or training."
 MAX_SETTLING, MAX_MEMORY = 100_000, 200
 # A loop with less excess error than this settles at this much, and its jitter is then scaled down.
 LEAST_MISADJUSTMENT = 0.005
@@ -57,6 +58,15 @@ class LmsSampler:
             self._require_stable(state)
         return safe_log(np.array(costs)) + log_weights.reshape(chains, -1)
 
+    def loses_lock(self, rng: Rng) -> bool:
+        """Whether a loop that follows its own decisions drifts to a wrong sign, phase or delay."""
+        receiver = self.operation.receiver
+        for _ in range(0 if self._loop.trained else PILOT_CHAINS):
+            self._advance(rng, self._loop, state := self._settled(rng), BLOCK)
+            if abs(np.convolve(state.taps, self.operation.channel)[receiver.delay] / receiver.cursor - 1) > 0.7:
+                return True
+        return False
+
     def _settled(self, rng: Rng) -> kernel.State:
         """Trained from taps with about the right jitter, for three time constants of the slowest mode."""
         receiver, step, size = self.operation.receiver, self.equalizer.step, self.equalizer.taps
@@ -86,9 +96,8 @@ class LmsSampler:
 
     @cached_property
     def _loop(self) -> kernel.Loop:
-        delay = self.operation.receiver.delay
-        pulse = convolution_matrix(self.operation.channel, self.equalizer.taps)[:, delay].copy()
-        return kernel.Loop(pulse, delay, self.equalizer.step, self.equalizer.mode == "training")
+        receiver = self.operation.receiver
+        return kernel.Loop(1 / receiver.cursor, receiver.delay, self.equalizer.step, self.equalizer.mode == "training")
 
     @cached_property
     def _covariance(self) -> Array:
@@ -105,10 +114,9 @@ def plan(operation: Operation, point: Point) -> Plan:
     assert isinstance(equalizer, Lms)
     # Long enough for an error's kick to fade, and short enough that bursts end.
     memory = math.ceil(min(1 / equalizer.step, MAX_MEMORY, 0.01 / max(rough, 1e-12)))
+    counter = LmsSampler(operation, equalizer, memory, None)
+    doubts = (LOSES_LOCK,) if counter.loses_lock(point.pilot_rng()) else ()
     if method == "mc" or (method == "auto" and rough > COMMON / 10):
-        return Plan(LmsSampler(operation, equalizer, memory, None), "mc", counted=True, bundle=BLOCK)
-    return Plan(
-        LmsSampler(operation, equalizer, memory, ReplayBiasing(operation, equalizer.step)),
-        "conditional",
-        bundle=REPLAYS,
-    )
+        return Plan(counter, "mc", counted=True, doubts=doubts, bundle=BLOCK)
+    sampler = LmsSampler(operation, equalizer, memory, ReplayBiasing(operation, equalizer.step))
+    return Plan(sampler, "conditional", doubts=doubts, bundle=REPLAYS)

@@ -47,6 +47,12 @@ class Table:
             kind = checks.one_of(*cls)(f"{self.name} type", kind)
             cls, place = cls[kind], f"the {kind} {self.name}"
         options = options_of(cls)
+        if isinstance(self.classes, Mapping):
+            for key in keys.keys() - options.keys():
+                if takers := [name for name, other in self.classes.items() if key in options_of(other)]:
+                    raise checks.InputError(
+                        f"{key!r} is not an option of {place}, but of the {self.name} {' or '.join(takers)}"
+                    )
         checks.known_keys(keys, options, place)
         for field in dataclasses.fields(cls):
             if field.default is dataclasses.MISSING and field.name not in keys:

@@ -53,7 +53,9 @@ def curve(estimates: Curve | Estimate, *, ax: "Axes | None" = None, label: str |
         ax.set_xscale("log")
     positive = estimates.value[estimates.value > 0]
     wide = positive.size == len(estimates) and positive.max() > 20 * positive.min()
-    if quantity in RARE or (wide and not quantity.endswith("_db") and quantity != "pd"):
+    if (quantity in RARE and (estimates.high > 0).any()) or (
+        wide and not quantity.endswith("_db") and quantity != "pd"
+    ):
         ax.set_yscale("log")
     ax.grid(True, alpha=0.3)
     handles, names = ax.get_legend_handles_labels()

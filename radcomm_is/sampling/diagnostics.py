@@ -58,7 +58,7 @@ def doubts(tally: Tally, row: int = 0) -> tuple[str, ...]:
     """Reasons to distrust the interval, each with what to try."""
     if not tally.hits[row]:
         return (
-            f"None of {tally.count:,} biased samples reached the event, which says nothing of its "
+            f"None of {tally.count:,} samples reached the event, which says nothing of its "
             "probability. Bias towards the event, or allow more samples.",
         )
     noise = _variance_noise(tally, row)

@@ -95,12 +95,13 @@ class FunctionModel:
 
 @dataclass(frozen=True, eq=False)
 class TailModel(FunctionModel):
-    """Scores statistic ≥ threshold, for each threshold."""
+    """Scores sign · statistic ≥ threshold, for each threshold."""
 
     thresholds: Array
+    sign: float = 1.0
 
     def respond(self, draws: Mapping[str, Array]) -> tuple[Array, Array]:
-        statistic = self.function(draws["x"]).astype(float)
+        statistic = self.sign * self.function(draws["x"]).astype(float)
         return statistic, statistic >= self.thresholds[:, None]
 
     def undefined(self, draws: Mapping[str, Array]) -> checks.InputError:

@@ -15,6 +15,7 @@ MAX_SCORE = 37.0
 TABLE_REACH, TABLE_STEPS = 10, 64
 # The error that a table may make, as a change of normal score. Stretches that miss it call SciPy.
 TABLE_TOLERANCE = 2e-6
+MENDED_FROM = 4.5
 MAX_DISCRETE_VALUES = 2**16
 
 
@@ -44,7 +45,7 @@ class Continuous(Marginal):
     def from_normal(self, u: Array) -> Array:
         if self.frozen.dist.name == "norm":
             return self._normal[0] + self._normal[1] * u
-        cubics, lowest, highest = self._table
+        cubics = self._table
         position = np.clip((u + TABLE_REACH) * TABLE_STEPS, 0, cubics.shape[1] - 1)
         index = position.astype(np.intp)
         position -= index
@@ -53,9 +54,7 @@ class Continuous(Marginal):
             x *= position
             x += coefficients.take(index)
         if (missed := np.isnan(x)).any():
-            exact = self._quantile(u[missed])
-            # Some distributions give up far into a tail: the last value that they gave stands in.
-            x[missed] = np.where(np.isfinite(exact), exact, np.where(u[missed] > 0, highest, lowest))
+            x[missed] = self._beyond_table(u[missed])
         return x
 
     def log_density(self, x: Array) -> Array:
@@ -67,8 +66,8 @@ class Continuous(Marginal):
         return self.frozen.mean(), self.frozen.std()
 
     @cached_property
-    def _table(self) -> tuple[Array, float, float]:
-        """Each stretch's cubic, highest power first and NaN where it is not accurate, and the extremes."""
+    def _table(self) -> Array:
+        """Each stretch's cubic, highest power first and NaN where it is not accurate."""
         u = np.arange(-2, 4 * TABLE_REACH * TABLE_STEPS + 5) / (2 * TABLE_STEPS) - TABLE_REACH
         x = self._quantile(u)
         a, b, c, d = np.lib.stride_tricks.sliding_window_view(x[::2], 4).T
@@ -77,8 +76,37 @@ class Continuous(Marginal):
             error = np.abs(np.polyval(cubics, 0.5) - x[3:-3:2])
             cubics[:, ~(error <= TABLE_TOLERANCE * TABLE_STEPS * (c - b))] = np.nan
         cubics[:, [0, -1]] = np.nan
-        finite = x[np.isfinite(x)]
-        return cubics, finite.min(), finite.max()
+        return cubics
+
+    def _beyond_table(self, u: Array) -> Array:
+        x, mended = np.empty(len(u)), np.zeros(len(u), dtype=bool)
+        for side, scores, values in self._mended_tails:
+            far = side * u > MENDED_FROM
+            x[far], mended = np.interp(side * u[far], scores, values), mended | far
+        x[~mended] = self._quantile(u[~mended])
+        return np.clip(x, -1e300, 1e300)
+
+    @cached_property
+    def _mended_tails(self) -> list[tuple[int, Array, Array]]:
+        """Scores and values for each unbounded tail where SciPy gives up, as it does when it takes 1 − cdf."""
+        tails, scores = [], np.arange(MENDED_FROM, TABLE_REACH, 0.125)
+        for side, bound in zip((-1, 1), self.frozen.support(), strict=True):
+            x = self._quantile(side * scores)
+            finite = np.isfinite(x)
+            if np.isinf(bound) and finite[:2].all() and not (finite.all() and (side * np.diff(x) > 0).all()):
+                tails.append((side, *(self._integrated_tail(x[0], x[1] - x[0]) or (scores[finite], x[finite]))))
+        return tails
+
+    def _integrated_tail(self, start: float, unit: float) -> tuple[Array, Array] | None:
+        """From the density, unless its integral disagrees with the tail at `start`."""
+        t = np.linspace(0, 60, 60_001)
+        x = start + unit * np.expm1(t)
+        logs = np.nan_to_num(self.log_density(x), nan=-np.inf, neginf=-np.inf) + t + np.log(abs(unit) * t[1] / 2)
+        log_tails = np.logaddexp.accumulate(np.logaddexp(logs[1:], logs[:-1])[::-1])[::-1]
+        if abs(log_tails[0] - scipy.special.log_ndtr(-MENDED_FROM)) > 0.01:
+            return None
+        kept = np.flatnonzero(log_tails > -1e3)
+        return -scipy.special.ndtri_exp(log_tails[kept]), x[kept]
 
 
 class Discrete(Marginal):

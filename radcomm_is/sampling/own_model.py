@@ -1,6 +1,7 @@
 """A user's own model, with the machinery that the built-in ones have."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack, overload
@@ -33,6 +34,8 @@ class OwnModel:
 
     @classmethod
     def of(cls, model: Any) -> "OwnModel":
+        if isinstance(model, type):
+            raise checks.InputError(f"model must be an instance: give {model.__name__}(), not the class")
         given = getattr(model, "inputs", None)
         inputs = given() if callable(given) else given
         if not (isinstance(inputs, Mapping) and inputs):
@@ -40,6 +43,10 @@ class OwnModel:
         names = [name for name in ("score", "margin") if hasattr(model, name)]
         if len(names) != 1:
             raise checks.InputError("model needs one of the methods score(**inputs) and margin(**inputs)")
+        try:
+            inspect.signature(getattr(model, names[0])).bind(**inputs)
+        except TypeError as error:
+            raise checks.InputError(f"{names[0]} must take the inputs {', '.join(inputs)} by name: {error}") from None
         noises = {name: Distributions.of(f"input {name!r}", each, scalar=True) for name, each in inputs.items()}
         return cls(noises, UserFunction(names[0], getattr(model, names[0])), names[0] == "margin")
 
@@ -48,6 +55,8 @@ class OwnModel:
 
     def respond(self, draws: Mapping[str, Array]) -> tuple[Array, Array]:
         values = self.function(**draws)
+        if self.is_margin and values.dtype == bool:
+            raise checks.InputError("margin returned truth values. Return distances, or name the method score")
         if self.is_margin:
             return -values.astype(float), values[None] <= 0
         if (outside := (values < 0) | (values > 1)).any():

@@ -25,6 +25,7 @@ from .runner import Point
 from .tally import Tally
 
 Function = Callable[[Array], Any]
+CONSTANT = 'Every sample gave the same value, which says nothing of rarer ones. Use method "auto".'
 
 
 def own_options(options: RunKeywords, biased: bool, methods: tuple[str, ...] = strategy.METHODS) -> RunOptions:
@@ -161,7 +162,8 @@ def expectation(
     else:
         plan = biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point)
     outcome = plan.run(Mean(), point)
-    return labelled(conclude(plan, outcome, point, _gain(outcome.tally)), point, "expectation")
+    constant = plan.method == "mc" and bool(outcome.tally.hits[0] and not outcome.tally.scatter[0, 0])
+    return labelled(conclude(plan, outcome, point, _gain(outcome.tally), (CONSTANT,) * constant), point, "expectation")
 
 
 def _gain(tally: Tally) -> float | None:

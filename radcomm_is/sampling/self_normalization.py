@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, Rng, normalized
+from .arrays import Array, Rng, log_sum_exp, normalized, safe_log
 from .biasing import Biasing, Unbiased
 from .distributions import Distributions
 from .estimate import Estimate, TuningStep
@@ -25,7 +25,9 @@ from .question import labelled
 from .readout import Mean, Ratio
 from .runner import Outcome, Point
 from .tally import Scores
+from .weights import resample
 
+AUDIT_SCALES, AUDIT_SAMPLES = np.array([1.0, 2.0, 4.0, 8.0]), 10_000
 SAMPLES_PER_PROPOSAL = 200
 # Each adapted proposal is also drawn this many times as wide in variance, because fitted tails are light.
 WIDENING = 4.0
@@ -85,7 +87,8 @@ def self_normalized(
     sampler = TargetSampler(
         UserFunction("function", function), UserFunction("log_target", log_target), Unbiased(), space
     )
-    return _estimate(Plan(sampler, "self-normalized"), point)
+    plan = Plan(sampler, "self-normalized", notes=_cut_off(sampler, point), witnesses=_witnesses(sampler, point))
+    return _estimate(plan, point)
 
 
 def population_monte_carlo(
@@ -125,6 +128,35 @@ def population_monte_carlo(
             break
     sampler = TargetSampler(*named, _population(means, covariances), Gaussian(means.shape[1:]))
     return _estimate(Plan(sampler, "population", tuning=tuple(trace)), point)
+
+
+def _witnesses(sampler: TargetSampler, point: Point) -> Array | None:
+    """Log terms at points spread as |function| × target is, found with the proposal's normal scores widened."""
+    rng, size = point.pilot_rng(), sampler.space.size
+    u = np.repeat(AUDIT_SCALES, AUDIT_SAMPLES)[:, None] * rng.standard_normal((len(AUDIT_SCALES) * AUDIT_SAMPLES, size))
+    x, squares = sampler.space.from_normal(u), (u**2).sum(axis=1)
+    point.spent.evaluations += len(u)
+    log_boosts = log_sum_exp(squares[:, None] * (1 - AUDIT_SCALES**-2) / 2 - size * np.log(AUDIT_SCALES))
+    with np.errstate(invalid="ignore"):
+        log_terms = (
+            safe_log(np.abs(sampler.function(x), dtype=float)) + sampler.log_target(x) - sampler.space.log_density(x)
+        )
+    known = np.isfinite(log_terms)
+    return log_terms[known][resample((log_terms - log_boosts)[known], AUDIT_SAMPLES, rng)] if known.any() else None
+
+
+def _cut_off(sampler: TargetSampler, point: Point) -> tuple[str, ...]:
+    """Only a note, because a target's formula is often meant for the proposal's range alone."""
+    space, (low, high) = sampler.space, sampler.space.support
+    x = space.draw(point.pilot_rng(), 101)
+    mirrored = [
+        np.where(np.isfinite(bound), 2 * np.nan_to_num(bound, posinf=0, neginf=0) - x, x) for bound in (low, high)
+    ]
+    outside = np.concatenate(mirrored)[np.isneginf(space.log_density(np.concatenate(mirrored)))]
+    point.spent.evaluations += len(outside)
+    if not (len(outside) and np.isfinite(sampler.log_target(outside)).any()):
+        return ()
+    return ("The target is not zero outside the proposal's range. The answer is for the target cut off at that range.",)
 
 
 def _population(means: Array, covariances: Array) -> Mixture:

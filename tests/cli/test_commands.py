@@ -75,6 +75,8 @@ def test_flags_replace_a_scenarios_run_options(command, tmp_path):
         ("ber --ebn0-db 3 --out r.h", "C header"),
         ("ber --ebn0-db three", "ebn0_db"),
         ("ber", "ebn0_db"),
+        ("ber --ebn0-db 0:2:10", "start:stop:step"),
+        ("ber --ebn0-db 3 --taps 1,0.5", "channel isi"),
         ("run nowhere.toml", "nowhere.toml"),
     ],
 )

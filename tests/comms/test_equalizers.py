@@ -147,3 +147,20 @@ def test_a_trellis_that_only_counting_serves_says_so():
 def test_bad_input_names_the_key_and_the_limit(make, named):
     with pytest.raises(ris.InputError, match=named):
         make()
+
+
+def test_a_wild_lms_tap_matches_a_plain_loop():
+    rng, taps, errors = np.random.default_rng(1), np.ones(400), np.zeros(400)
+    for _ in range(1000):
+        sent = rng.choice([-1.0, 1.0], 400)
+        received = sent + 0.5**0.5 * rng.standard_normal(400)
+        errors += (np.sign(taps * received) != sent) / 1000
+        taps += 0.4 * (sent - taps * received) * received
+    found = comms.ber(Link(channel=Isi([1]), equalizer=Lms(1, 0.4)), 0, rng=1)
+    assert_agrees(found, errors.mean(), right_stderr=stats.sem(errors))
+
+
+def test_a_decision_directed_loop_that_loses_lock_is_unreliable():
+    found = comms.ber(Link(channel=Isi([1]), equalizer=Lms(1, 0.3, mode="decision")), 0, max_samples=1e6, rng=1)
+    assert found.status == "unreliable"
+    assert "loses lock" in found.warnings[0]

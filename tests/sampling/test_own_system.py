@@ -198,3 +198,36 @@ def test_a_users_model_is_counted_with_a_binomial_interval():
 def test_a_faulty_model_is_explained(model, options, named):
     with pytest.raises(ris.InputError, match=named):
         ris.simulate(model, **options)
+
+
+def test_a_tail_that_scipy_gives_up_on_is_integrated():
+    assert_agrees(ris.tail_probability(total, [stats.rice(2)], 11, rng=1), stats.ncx2.sf(11**2, 2, 4))
+
+
+def test_a_threshold_near_certainty_comes_from_the_lower_tail():
+    assert_agrees(ris.tail_threshold(total, [Z], 1 - 1e-6, rng=1), Z.ppf(1e-6))
+
+
+@pytest.mark.parametrize(
+    ("function", "inputs", "method"), [(total, [stats.pareto(1)], "auto"), (lambda x: 1 + 1e9 * (x > 5.5), [Z], "mc")]
+)
+def test_an_infinite_mean_or_a_constant_sample_is_not_converged(function, inputs, method):
+    assert ris.expectation(function, inputs, method=method, max_samples=50_000, rng=1).status == "unreliable"
+
+
+class TrueOrFalse(Bpsk):
+    def margin(self, bit, noise):
+        return noise > 1
+
+
+class Misnamed(Bpsk):
+    def score(self, bit, n):
+        return n > 1
+
+
+@pytest.mark.parametrize(
+    ("model", "named"), [(TrueOrFalse(), "truth values"), (Misnamed(), "by name"), (Scored, "instance")]
+)
+def test_slips_in_a_model_are_explained(model, named):
+    with pytest.raises(ris.InputError, match=named):
+        ris.simulate(model)

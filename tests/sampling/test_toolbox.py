@@ -67,3 +67,14 @@ def test_a_model_that_never_returns_is_refused(monkeypatch):
     monkeypatch.setattr("radcomm_is.sampling.regeneration.MAX_CYCLE_STEPS", 50)
     with pytest.raises(ris.InputError, match="stable"):
         ris.regenerative(lambda queue, x: (queue + 1, x[:, 0] > 0), [Z], 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("log_target", [stats.t(3).logpdf, lambda x: np.logaddexp(Z.logpdf(x), Z.logpdf(x - 18))])
+def test_a_missed_tail_or_mode_of_the_target_is_caught(log_target, seed):
+    found = ris.self_normalized(lambda x: x**2, log_target, [stats.norm(0, 3)], max_samples=300_000, rng=seed)
+    assert found.status == "unreliable"
+
+
+def test_a_target_beyond_the_proposals_range_is_noted():
+    assert "cut off" in ris.self_normalized(lambda x: x, Z.logpdf, [stats.expon()], rng=1).warnings[0]

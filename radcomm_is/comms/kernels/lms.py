@@ -1,6 +1,6 @@
 """The LMS equalizer, with its adaptation live."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,9 @@ MAX_BURST_MEMORIES = 200
 
 
 class Loop(NamedTuple):
-    """`pulse` is the decided symbol's share of each sample in the filter."""
+    """`gain` undoes the cursor that the taps settle around. A receiver cannot know their present one."""
 
-    pulse: Array
+    gain: Any
     delay: int
     step: float
     trained: bool
@@ -37,7 +37,7 @@ def advance(
     `symbols` and `noise` are forced on the last steps, newest first.
     """
     points, costs, channel, sigma, quadrature = wire
-    pulse, delay, step, trained = loop
+    gain, delay, step, trained = loop
     taps, sent, samples, clean = state
     total = 0.0
     for left in range(steps - 1, -1, -1):
@@ -47,7 +47,7 @@ def advance(
         added = noise[left] if left < len(noise) else random_noise(rng, sigma, quadrature)
         receive(points, channel, sent, samples, symbol, added)
         output = dot(taps, samples)
-        decided = nearest(points, output * (1 / dot(taps, pulse)))
+        decided = nearest(points, output * gain)
         correction = step * (points[sent[delay] if trained else decided] - output)
         for index in range(len(taps)):
             taps[index] += correction * np.conj(samples[index])

@@ -80,6 +80,11 @@ class Step(Probability):
 
 
 def find_threshold(model: TailModel, target: float, biasings: Mapping[str, Biasing], point: Point) -> Estimate:
+    if target > 1 - LIKELY and not _has_ties(model, point):
+        # It is the lower tail that is rare.
+        found = find_threshold(dataclasses.replace(model, sign=-model.sign), 1 - target, biasings, point)
+        value, low, high = (None if each is None else -each for each in (found.value, found.high, found.low))
+        return dataclasses.replace(found, value=value, low=low, high=high)
     survey, pilot = _locate(model, math.log(target), point)
     if pilot is None:
         reason = "No value of the statistic was found that is reached so rarely. It may be bounded, or flat."
@@ -104,6 +109,11 @@ def find_threshold(model: TailModel, target: float, biasings: Mapping[str, Biasi
     return survey.answer(
         lambda plan: solve_for(target, Search("threshold", lambda t, _: scoring(plan, t), start, stride, limits), point)
     )
+
+
+def _has_ties(model: TailModel, point: Point) -> bool:
+    lowest = np.sort(first_look(System(model, math.inf), point).guide)[:100]
+    return len(np.unique(lowest)) < len(lowest)
 
 
 def _locate(model: TailModel, log_target: float, point: Point) -> tuple[Survey, Exceedance | None]:

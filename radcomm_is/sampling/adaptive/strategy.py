@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate import Estimate
+from ..marginals import MAX_SCORE
 from ..model import ModelSampler
 from ..plan import Plan, estimate_probability
 from ..runner import Point
@@ -28,6 +29,7 @@ MISLED = (
     "Part of the event lies where the statistic does not lead, so subset simulation misses it. Give a statistic "
     "that grows towards every region, or estimate the regions one by one."
 )
+ENDLESS = "The mean still gathers where probabilities underflow, so it may be infinite."
 UNREACHED_SAMPLES = 100_000
 
 
@@ -77,11 +79,13 @@ class Survey:
 
     def mixture(self, fitted: Fit) -> Plan:
         counter = self.counting().sampler
+        endless = self.system.goal is None and (np.abs(fitted.particles.u).max(axis=1) > MAX_SCORE - 2).mean() > 0.01
         return Plan(
             fitted.sampler,
             "adaptive-mixture",
             counter=counter,
             tuning=fitted.trace,
+            doubts=(ENDLESS,) if endless else (),
             witnesses=fitted.witnesses(),
             widens=True,
         )
