@@ -17,7 +17,7 @@ CFAR = radar.Cfar("ca", 16, law="envelope")
     "job",
     [
         lambda **run: comms.ber(BPSK, 6.0, method="mc", rtol=0.05, **run),
-        lambda **run: comms.ber(BPSK, 12.55, rtol=0.005, **run),
+        lambda **run: comms.ber(BPSK, 12.55, method="translation", rtol=0.005, **run),
         lambda **run: radar.threshold(CFAR, radar.Weibull(1.2), 1e-9, rtol=0.003, **run),
     ],
 )
@@ -50,7 +50,7 @@ def test_max_seconds_stops_a_run():
 
 
 def test_a_short_biased_run_keeps_a_valid_interval():
-    found = comms.ber(BPSK, 12.55, max_samples=2000, rng=1)
+    found = comms.ber(BPSK, 12.55, method="translation", max_samples=2000, rng=1)
     assert_agrees(found, 9.98088e-10, status="budget")
     assert "max_samples" in found.warnings[0]
 
