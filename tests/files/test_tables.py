@@ -44,6 +44,7 @@ def test_fixed_point_rounds_up_and_reports_its_rate(table):
 def test_decibels_follow_the_law(law, decibels):
     point = ris.run(TABLE | {"detector": {"type": "go", "law": law}})[0]
     assert point.multiplier_db == pytest.approx(decibels * math.log10(point.value), abs=1e-9)
+    assert point.sum_multiplier == point.value / 4
     assert point.sum_multiplier_db == pytest.approx(decibels * math.log10(point.value / 4), abs=1e-9)
 
 
