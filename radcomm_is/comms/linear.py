@@ -72,7 +72,7 @@ class FadingSampler:
     @cached_property
     def _gains(self) -> tuple[Array, Array, Lottery]:
         nearest = self._borders.distances.min() / self.operation.sigma
-        edges = np.linspace(-80 - 2 * max(math.log(nearest), 0), 5 + math.log(self.fading.branches), 4001)
+        edges = np.array([-80 - 2 * max(math.log(nearest), 0), 5 + math.log(self.fading.branches)])
         for _ in range(3):
             edges = np.linspace(edges[0], edges[-1], 2001)
             middles = (edges[1:] + edges[:-1]) / 2

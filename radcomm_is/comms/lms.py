@@ -17,6 +17,7 @@ from ..sampling.runner import Point
 from ..sampling.tally import Scores
 from .equalizers import Lms, convolution_matrix
 from .kernels import lms as kernel
+from .kernels.wire import Wire
 from .linear import tilted
 from .link import Operation
 from .lms_biasing import ReplayBiasing
@@ -51,10 +52,10 @@ class LmsSampler:
         """The log terms, in a row for each chain."""
         *inputs, log_weights = biasing.draw(rng, chains * REPLAYS)
         symbols, noise = (np.split(part, chains) for part in inputs)
-        costs, wire, spacing = [], wire_of(self.operation), self.equalizer.taps
+        costs, spacing = [], self.equalizer.taps
         for forced in zip(symbols, noise, strict=True):
             state = self._settled(rng)
-            costs.append(kernel.replay(rng, wire, self._loop, state, spacing, self.memory, *forced))
+            costs.append(kernel.replay(rng, self._wire, self._loop, state, spacing, self.memory, *forced))
             self._require_stable(state)
         return safe_log(np.array(costs)) + log_weights.reshape(chains, -1)
 
@@ -83,7 +84,7 @@ class LmsSampler:
         return state
 
     def _advance(self, rng: Rng, loop: kernel.Loop, state: kernel.State, steps: int) -> float:
-        cost = kernel.advance(rng, wire_of(self.operation), loop, state, steps, state.sent[:0], state.taps[:0], 0)
+        cost = kernel.advance(rng, self._wire, loop, state, steps, state.sent[:0], state.taps[:0], 0)
         self._require_stable(state)
         return cost
 
@@ -93,6 +94,10 @@ class LmsSampler:
                 f"step = {self.equalizer.step:g} makes the lms taps diverge on this channel. Keep it well below "
                 f"2 / (taps × received power) = {2 / np.trace(self._covariance).real:.3g}"
             )
+
+    @cached_property
+    def _wire(self) -> Wire:
+        return wire_of(self.operation)
 
     @cached_property
     def _loop(self) -> kernel.Loop:

@@ -126,6 +126,11 @@ class Cfar(Checked):
         """Whether the cells' values are logarithms."""
         return self.law in ("log", None)
 
+    @property
+    def ranks_cells(self) -> bool:
+        """Whether the level leaves some of the sorted cells out."""
+        return not self.ways()[0][0].is_whole
+
     def ways(self) -> tuple[tuple[Group, ...], ...]:
         """The ways for the level to be small: all the groups of any one way are small.
 

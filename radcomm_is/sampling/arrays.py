@@ -36,6 +36,11 @@ def normalized(log_weights: Array, axis: int = -1) -> Array:
     return weights / np.maximum(weights.sum(axis=axis, keepdims=True), 1.0)
 
 
+def effective_size(shares: Array) -> float:
+    """1 / Σ share² of `normalized` weights, and 0 if there are none."""
+    return float(1 / (shares @ shares)) if shares.any() else 0.0
+
+
 def row_sums(x: Array) -> Array:
     """The sum over every axis but the first."""
     return x if x.ndim == 1 else np.einsum(x, range(x.ndim), [0])

@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, Rng, log_sum_exp, normalized, safe_log
+from .arrays import Array, Rng, effective_size, log_sum_exp, normalized, safe_log
 from .biasing import Biasing, Unbiased
 from .distributions import Distributions
 from .estimate import Estimate, TuningStep
@@ -119,8 +119,7 @@ def population_monte_carlo(
         sampler = TargetSampler(*named, population, Gaussian(means.shape[1:]))
         x, log_weights = sampler.sample(rng, count)
         point.spent.evaluations += count
-        weights = normalized(log_weights)
-        ess = float(1 / (weights @ weights)) if weights.any() else 0.0
+        ess = effective_size(normalized(log_weights))
         trace.append(TuningStep({"centres": means.tolist()}, math.nan, ess, count))
         logs = np.array([part.log_density(sampler.space, x) for part in population.parts[: len(means)]])
         means, covariances = _adapt(means, covariances, x, log_weights + scipy.special.log_softmax(logs, axis=0))

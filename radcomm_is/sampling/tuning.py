@@ -13,7 +13,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from .arrays import Array, Rng, log_sum_exp, normalized, safe_exp, safe_log
+from .arrays import Array, Rng, effective_size, log_sum_exp, normalized, safe_exp, safe_log
 from .checks import InputError
 from .estimate import TuningStep
 from .runner import Point, Sampler
@@ -60,7 +60,7 @@ def tune(sampler: Tuned, point: Point) -> tuple[Tuned, tuple[TuningStep, ...]]:
         point.spent.evaluations += pilot.evaluations
         log_terms = safe_log(np.abs(pilot.scores, dtype=float)) + pilot.log_weights
         terms = normalized(log_terms)
-        ess = float(1 / (terms @ terms)) if terms.any() else 0.0
+        ess = effective_size(terms)
         value = terms @ np.sign(pilot.scores * 1.0) * safe_exp(log_sum_exp(log_terms)) / count
         trace.append(TuningStep(sampler.parameters(), float(value), ess, count))
         if not ess:

@@ -126,7 +126,7 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
     log_priors = (terms.log_sizes[..., None] + textures.log_masses).reshape(deltas.shape)
 
     concave = scene.detector.logarithmic or scene.detector.exponent * scene.clutter.pulse_law().slope < 1
-    strength = SOFT_TWIST if concave or not scene.detector.ways()[0][0].is_whole else 1.0
+    strength = SOFT_TWIST if concave or scene.detector.ranks_cells else 1.0
     # The last term is only a defence, and no part of the tilt.
     fitted = slice(-len(textures.log_masses))
     twists, test_options = np.zeros((len(deltas), len(order))), None

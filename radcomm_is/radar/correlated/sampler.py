@@ -126,7 +126,7 @@ def _candidates(scene: Scene, rungs: Rungs, multiplier: float) -> Candidates:
         # Correlation makes a narrow window cheaper than its cost among independent cells.
         used = np.argsort(-rungs.promise(scene.law, multiplier) - rungs.costs / 3)[:MAX_CANDIDATES]
         strengths, deepest = strengths[used], rungs.spreads < 1.1 * rungs.spreads.min()
-    elif not scene.detector.ways()[0][0].is_whole:
+    elif scene.detector.ranks_cells:
         # Ranks have many close rungs, of which every other one will do.
         heights = np.ptp(log_tilts, axis=(1, 2))
         pairs = [(rung, relief) for relief in RANK_RELIEFS for rung in used[::2] if heights[rung] >= 1.2 * relief]

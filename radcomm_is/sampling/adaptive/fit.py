@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Rng, log_sum_exp, normalized, safe_exp
+from ..arrays import Array, Rng, effective_size, log_sum_exp, normalized, safe_exp
 from ..estimate import TuningStep
 from ..runner import Point
 from ..tally import Scores
@@ -112,7 +112,7 @@ def fit(system: System, found: Particles, point: Point) -> Fit:
         particles, resting = moved, particles
 
         log_mean = float(log_sum_exp(log_terms)) - math.log(len(log_terms))
-        ess = 1 / (normalized(log_terms) ** 2).sum() if log_mean > -math.inf else 0.0
+        ess = effective_size(normalized(log_terms))
         trace.append(TuningStep({"parts": len(gaussians.shares)}, float(safe_exp(log_mean)), ess, len(log_terms)))
         variances.append(_relative_variance(particles.log_score - blend.log_boost(particles.u), log_mean))
         variances[-1] = max(variances[-1], len(log_terms) / max(ess, 1) - 1)
