@@ -1,6 +1,8 @@
 """The commands, and what they print."""
 
 import contextlib
+import importlib
+import pkgutil
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,7 +17,7 @@ from ..files.text import replacing, require_writable
 from ..sampling import tables
 from ..sampling.checks import InputError
 from ..version import __version__
-from . import detect, flags
+from . import flags, tools
 from .progress import ProgressBar
 
 CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
@@ -54,7 +56,8 @@ def _commands() -> click.Group:
     for name, task in TASKS.items():
         own: list[click.Parameter] = [*flags.task_flags(task), *shared]
         group.add_command(click.Command(name.replace("_", "-"), callback=_run, params=own, help=task.summary))
-    group.add_command(detect.command())
+    for module in pkgutil.iter_modules(tools.__path__):
+        group.add_command(importlib.import_module(f"{tools.__name__}.{module.name}").command())
     return group
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import click
 import numpy as np
 
-from ..files.arrays import read_array
-from ..files.scenario import read_scenario, with_settings
-from ..files.tasks import DETECTOR
-from ..files.text import replacing, require_writable
-from ..radar.scanning import EDGES
-from . import flags
+from ...files.arrays import read_array
+from ...files.scenario import read_scenario, with_settings
+from ...files.tasks import DETECTOR
+from ...files.text import replacing, require_writable
+from ...radar.scanning import EDGES
+from .. import flags
 
 
 def command() -> click.Command:

@@ -1,0 +1,1 @@
+"""The commands that run no scenario. Each module here has a `command()`."""
