@@ -11,6 +11,7 @@ from matplotlib import pyplot
 
 import radcomm_is as ris
 from radcomm_is.cli import main
+from radcomm_is.files.tasks import TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,7 +19,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+    for folder in {"scenarios", "data"} & {path.name for path in ROOT.iterdir()}:
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {"__name__": __name__}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
@@ -27,8 +29,10 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         if language == "toml":
             assert {point.status for point in ris.run(tomllib.loads(block), rng=1)} == {"converged"}
         for line in re.findall(r"^(?:\$ )?radcomm-is (.*)", block, re.MULTILINE) if language != "text" else ():
+            words = shlex.split(line, comments=True)
+            seed = ["--seed", "1"] if words[0].replace("-", "_") in {"run", *TASKS} and "--seed" not in words else []
             with pytest.raises(SystemExit, match=r"^0$"):
-                main([*shlex.split(line), "--seed", "1"])
+                main([*words, *seed])
     pyplot.close("all")
     assert all(found.status == "converged" for found in names.values() if isinstance(found, ris.Estimate))
     for target in re.findall(r"\]\(([^#)]+)", text):
