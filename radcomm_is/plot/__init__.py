@@ -1,5 +1,12 @@
-"""Figures, drawn from results only. Each function takes `ax=` and returns the Axes."""
+"""Figures. Each function that draws takes `ax=` and returns the Axes.
 
+Where it takes one thing to draw and a `label`, it also takes a mapping from labels to several.
+"""
+
+from .biasings import densities
 from .curves import curve
+from .saving import save
+from .terms import running, weights
+from .traces import tuning
 
-__all__ = ["curve"]
+__all__ = ["curve", "densities", "running", "save", "tuning", "weights"]

@@ -1,110 +1,122 @@
 """Estimates against their axis, with their intervals."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..sampling import checks, tables
+from ..sampling.arrays import Array
 from ..sampling.estimate import Curve, Estimate
+from . import canvas
+from .series import RARE, Series, curves_of, is_number, lines_of
+from .words import LABELS, axis_label, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
-LABELS = {
-    "ber": "Bit error rate",
-    "ser": "Symbol error rate",
-    "fer": "Frame error rate",
-    "ebn0_db": "$E_b/N_0$ (dB)",
-    "esn0_db": "$E_s/N_0$ (dB)",
-    "multiplier": "Threshold multiplier (ratio)",
-    "pfa": "False-alarm probability",
-    "pd": "Detection probability",
-    "snr_db": "SNR per pulse (dB)",
-    "probability": "Probability",
-}
-RARE = ("ber", "ser", "fer", "pfa", "probability")
-# Markers and dashes tell curves apart in grey.
-MARKERS, DASHES = "os^Dv<>p", ("-", "--", "-.")
+Estimates: TypeAlias = Estimate | Sequence[Estimate] | Mapping[Any, Estimate | Sequence[Estimate]]
+# Positive values that span this ratio get a log scale.
+WIDE = 15
 
 
-def curve(estimates: Curve | Estimate, *, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
+def curve(
+    estimates: Estimates,
+    *,
+    ax: "Axes | None" = None,
+    label: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> "Axes":
     """Draw estimates with their intervals, one line for each combination of a sweep.
 
-    Points that did not converge are hollow, an upper bound is an arrowhead, and a closed form is dotted.
+    `x` is the axis or a swept key: by default, the one with the most values. `y` draws another field in place of the
+    value, such as "cfar_loss_db". Points that did not converge are hollow, and a closed form is a pale band.
     """
-    if isinstance(estimates, Estimate) and estimates.at:
-        estimates = Curve(list(estimates.at)[-1], (estimates,))
-    if not isinstance(estimates, Curve) or not estimates:
-        raise checks.refuse("estimates", estimates, "a Curve with at least one point")
-    if ax is None:
-        from matplotlib import pyplot
+    lines = lines_of(curves_of(estimates, label), x, y)
+    ax, axis = canvas.axes(ax), lines[0].line.axis
+    everything = Curve(axis, tuple(point for series in lines for point in series.line))
+    numeric = all(is_number(point.at[axis]) for point in everything)
+    for series in lines:
+        _draw(ax, series, numeric)
 
-        ax = pyplot.subplots(layout="constrained")[1]
-
-    axis = _axis_of(estimates)
-    for settings, points in _lines(estimates, axis).items():
-        name = ", ".join(filter(None, [label, settings])) or f"estimate, {100 * points[0].confidence:g}% interval"
-        _draw(ax, Curve(axis, tuple(sorted(points, key=lambda point: point.at[axis]))), literal(name))
-
-    quantity = estimates[0].quantity
-    ax.set_xlabel(LABELS.get(axis, literal(axis)))
-    ax.set_ylabel(LABELS.get(quantity, literal(quantity)))
-    if axis in RARE:
+    quantity = everything[0].quantity
+    if numeric and _is_logarithmic(axis, everything.x):
         ax.set_xscale("log")
-    positive = estimates.value[estimates.value > 0]
-    wide = positive.size == len(estimates) and positive.max() > 20 * positive.min()
-    if (quantity in RARE and (estimates.high > 0).any()) or (
-        wide and not quantity.endswith("_db") and quantity != "pd"
-    ):
+        _plain_ticks(ax.xaxis, axis)
+    if not numeric:
+        ax.set_xmargin(0.15)
+    if _is_logarithmic(quantity, np.fmax(everything.value, everything.high)):
         ax.set_yscale("log")
-    ax.grid(True, alpha=0.3)
-    handles, names = ax.get_legend_handles_labels()
-    entries = sorted(dict(zip(names, handles, strict=True)).items(), key=lambda entry: entry[0] in _KEYS)
-    ax.legend([handle for _, handle in entries], [name for name, _ in entries], fontsize="small")
-    return ax
+        _plain_ticks(ax.yaxis, quantity)
+    if quantity == "pd":
+        ax.set_ylim(-0.02, 1.02)
+    _name_probabilities(ax, {point.quantity for point in everything})
+    return canvas.finish(ax, axis_label(axis), axis_label(quantity), _interval_note(everything))
 
 
-_KEYS = ("exact", "not converged", "upper bound")
+def _is_logarithmic(key: str, values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    if key in RARE:
+        return bool((values > 0).any())
+    spans = values.size and 0 < WIDE * values.min() <= values.max()
+    return bool(spans) and not key.endswith("_db") and key != "pd"
 
 
-def literal(text: str) -> str:
-    """Text that Matplotlib shows as it is."""
-    return tables.printable(text).replace("$", r"\$").lstrip("_")
+def _plain_ticks(axis: "Axis", key: str) -> None:
+    """A short log scale may hold a single power of ten, so it is marked at 1, 2 and 5."""
+    from matplotlib import ticker
+
+    low, high = axis.get_data_interval()
+    if key not in RARE and high < 1000 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _axis_of(estimates: Curve) -> str:
-    """The curve's own axis, unless it has one value and a swept number has more."""
-    for key in [estimates.axis, *estimates[0].at]:
-        values = [point.at[key] for point in estimates]
-        if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
-            return key
-    return estimates.axis
+def _name_probabilities(ax: "Axes", quantities: set[str]) -> None:
+    """Where several kinds share the axis, none of their names will do."""
+    drawn = quantities | {key for key in RARE if LABELS[key] == ax.get_ylabel()}
+    if len(drawn) > 1 and drawn <= set(RARE):
+        ax.set_ylabel("Error rate" if drawn <= {"ber", "ser", "fer"} else "Probability")
 
 
-def _lines(estimates: Curve, axis: str) -> dict[str, list[Estimate]]:
-    lines: dict[str, list[Estimate]] = {}
-    for point in estimates:
-        lines.setdefault(tables.place({key: value for key, value in point.at.items() if key != axis}), []).append(point)
-    return lines
+def _interval_note(points: Curve) -> str | None:
+    levels = sorted({point.confidence for point in points if point.low is not None and point.method != "exact"})
+    return f"bars: {' or '.join(f'{100 * level:g}%' for level in levels)} interval" if levels else None
 
 
-def _draw(ax: "Axes", line: Curve, name: str) -> None:
-    x, value, index = line.x, line.value, len(ax.containers)
-    bounded = (value == 0) & np.isfinite(line.high) & (line[0].quantity in RARE)
-    value = np.where(bounded, np.nan, value)
+def _draw(ax: "Axes", series: Series, numeric: bool) -> None:
+    line = series.line
+    x = line.x if numeric else np.array([literal(point.at[line.axis]) for point in line])
+    closed_form = all(point.method == "exact" for point in line)
+    if closed_form:
+        style = canvas.next_style(ax, f"{series.label} (exact)" if series.label else "exact value")
+    else:
+        style = canvas.next_style(ax, series.label or "estimate")
+    # A line between categories would suggest values between them.
+    joint: dict[str, Any] = {} if numeric else {"linestyle": "none"}
+
+    # A log scale has no place for a rate of zero.
+    unseen = (line.value == 0) & (line[0].quantity in RARE)
+    bounded, value = unseen & (line.high > 0) & np.isfinite(line.high), np.where(unseen, np.nan, line.value)
     errors = np.nan_to_num(np.abs([value - line.low, line.high - value]), posinf=0.0)
-    style: dict[str, Any] = {
-        "color": f"C{index % 10}",
-        "marker": MARKERS[index % len(MARKERS)],
-        "markersize": 4,
-    }
-    ax.errorbar(x, value, errors, capsize=3, linewidth=1, linestyle=DASHES[index % len(DASHES)], label=name, **style)
+    ax.errorbar(x, value, errors if errors.any() else None, capsize=2, **style | joint)
+
+    def mark(key: str, where: Array, heights: Array, **look: Any) -> None:
+        if where.any():
+            ax.plot(x[where], heights[where], label=key, **{"color": style["color"], "linestyle": "none"} | look)
 
     doubted = np.array([point.status != "converged" for point in line]) & np.isfinite(value)
-    if doubted.any():
-        hollow: dict[str, Any] = style | {"markersize": 8, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
-        ax.plot(x[doubted], value[doubted], label="not converged", **hollow)
-    if bounded.any():
-        ax.plot(x[bounded], line.high[bounded], "v", color=style["color"], fillstyle="none", label="upper bound")
-    if np.isfinite(line.exact).any():
-        ax.plot(x, line.exact, ":+", color="black", linewidth=1, markersize=8, label="exact")
+    mark(canvas.DOUBTED, doubted, value, marker=style["marker"], markersize=8, markerfacecolor="white", zorder=3)
+    mark(canvas.UPPER, bounded, line.high, marker="v", markersize=8, fillstyle="none")
+    floor = np.full(len(line), 0.03)
+    mark(canvas.MISSING, np.isnan(value) & ~bounded, floor, marker="x", transform=ax.get_xaxis_transform())
+
+    # Pale and underneath, since a right estimate lies on top of it.
+    pale = {"color": "0.8", "linestyle": "-", "linewidth": 4, "marker": "o", "markersize": 8, "zorder": 1.6}
+    mark(canvas.EXACT, np.isfinite(line.exact) & (not closed_form), line.exact, **pale | joint)
+    bound = np.array([point.details().get("bound") for point in line], dtype=float)
+    dotted = {"color": "black", "linestyle": ":", "linewidth": 1, "marker": "+", "markersize": 6}
+    # A bound above 1 says nothing, and would squeeze the rest of the figure.
+    mark(canvas.BOUND, bound <= 1, bound, **dotted | joint)

@@ -1,0 +1,54 @@
+"""A figure as a file that is fit for a paper."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..files.text import replacing, require_writable
+from ..sampling import checks
+from ..sampling.estimate import Estimate
+from .curves import Estimates, curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# With no date in it, the same figure is the same file.
+METADATA: dict[str, dict[str, Any]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+SUFFIXES = tuple(METADATA)
+# Publishers refuse Matplotlib's default Type 3 fonts.
+SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "radcomm_is"}
+
+
+def save(drawing: "Axes | Figure | Estimates", path: str | os.PathLike[str]) -> None:
+    """Write a figure as .png, .svg or .pdf. The file is replaced whole or not at all.
+
+    Estimates in place of a figure are drawn by `curve`, with no window opened.
+    """
+    import matplotlib
+
+    if not isinstance(path, str | os.PathLike):
+        raise checks.refuse("path", path, "the path of a file")
+    path = Path(path)
+    require_writable("path", path, SUFFIXES)
+    figure, suffix = _figure_of(drawing), path.suffix.lower()
+    with matplotlib.rc_context(SETTINGS), replacing(path) as draft:
+        figure.savefig(draft, format=suffix[1:], dpi=200, bbox_inches="tight", metadata=METADATA[suffix])
+
+
+def offscreen_axes() -> "Axes":
+    from matplotlib.figure import Figure
+
+    return Figure(layout="constrained").add_subplot()
+
+
+def _figure_of(drawing: Any) -> Any:
+    from matplotlib.artist import Artist
+
+    if isinstance(drawing, Estimate | Sequence | Mapping):
+        drawing = curve(drawing, ax=offscreen_axes())
+    if not isinstance(drawing, Artist) or drawing.figure is None:
+        raise checks.refuse("drawing", drawing, "an Axes, a Figure or estimates")
+    # The Axes of a subfigure are two steps from the whole.
+    return drawing.figure.figure

@@ -1,0 +1,42 @@
+"""The path that tuning or a search took, pilot by pilot."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..sampling import checks, tables
+from . import canvas
+from .curves import Estimates
+from .series import curves_of
+from .words import axis_label, joined
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def tuning(
+    estimates: Estimates, parameter: str | None = None, *, ax: "Axes | None" = None, label: str | None = None
+) -> "Axes":
+    """Draw one of the parameters in each estimate's `tuning` against the step: by default, the first."""
+    traces = [
+        (joined(series.label, tables.place(point.at) if len(series.line) > 1 else ""), point.tuning)
+        for series in curves_of(estimates, label)
+        for point in series.line
+    ]
+    for name, trace in traces:
+        known = list(dict.fromkeys(key for step in trace for key in step.parameters))
+        if not known:
+            raise checks.InputError(f"{name or 'the estimate'} has no tuning to draw: give a biasing with tune=True")
+        parameter = known[0] if parameter is None else parameter
+        if parameter not in known:
+            raise checks.refuse("parameter", parameter, "one of " + ", ".join(known))
+
+    ax = canvas.axes(ax)
+    for name, trace in traces:
+        steps = [number for number, step in enumerate(trace) if parameter in step.parameters]
+        entries = np.array([np.ravel(trace[number].parameters[str(parameter)]) for number in steps]).T
+        for index, values in enumerate(entries):
+            entry = joined(name, f"entry {index}" if len(entries) > 1 else "")
+            ax.plot(steps, values, **canvas.next_style(ax, entry or str(parameter)))
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return canvas.finish(ax, "Tuning step", axis_label(str(parameter)))

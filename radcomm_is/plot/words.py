@@ -1,0 +1,59 @@
+"""The words on a figure: ours may hold formulas, and a user's never do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..sampling import checks, tables
+
+LABELS = {
+    "ber": "Bit error rate",
+    "ser": "Symbol error rate",
+    "fer": "Frame error rate",
+    "ebn0_db": "$E_b/N_0$ (dB)",
+    "esn0_db": "$E_s/N_0$ (dB)",
+    "modulation": "Modulation",
+    "multiplier": "Threshold multiplier (ratio)",
+    "multiplier_db": "Threshold multiplier (dB)",
+    "sum_multiplier": "Multiplier of the window's sum (ratio)",
+    "pfa": "False-alarm probability",
+    "fixed_pfa": "False-alarm probability in fixed point",
+    "pd": "Detection probability",
+    "snr_db": "SNR per pulse (dB)",
+    "cfar_loss_db": "CFAR loss (dB)",
+    "clutter.shape": "Clutter shape",
+    "detector.cells": "Cells in the window",
+    "detector.type": "Detector",
+    "probability": "Probability",
+    "threshold": "Threshold",
+    "gain": "Gain over counting (ratio)",
+    "samples": "Samples",
+    "scale": "Scale (ratio)",
+    "shift": "Shift",
+}
+
+
+def axis_label(key: str) -> str:
+    if key in LABELS:
+        return LABELS[key]
+    return literal(key.removesuffix("_db")) + " (dB)" * key.endswith("_db")
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib shows as it is."""
+    shown = tables.printable(text).replace("$", r"\$")
+    # A legend leaves out any label that starts with an underscore.
+    return "\N{ZERO WIDTH SPACE}" * shown.startswith("_") + shown
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def by_label(name: str, given: Any, label: str | None) -> list[tuple[str, Any]]:
+    """Each thing to draw with its label, which may be empty. `given` is one thing, or maps labels to several."""
+    own = "" if label is None else tables.printable(label)
+    if not isinstance(given, Mapping):
+        return [(own, given)]
+    if not given:
+        raise checks.refuse(name, given, "something to draw")
+    return [(joined(own, tables.printable(key)), item) for key, item in given.items()]
