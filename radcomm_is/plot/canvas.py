@@ -8,6 +8,7 @@ from .words import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
 COLOURS = ("#0b4f8a", "#d55e00", "#00846a", "#8e3a96", "#a87b00", "#3b9ad1", "#555555")
 MARKERS = "os^DP<>p"
@@ -18,6 +19,9 @@ ORIGINAL, THRESHOLD = "original", "threshold"
 KEYS = (ORIGINAL, THRESHOLD, EXACT, BOUND, DOUBTED, UPPER, MISSING)
 MAX_LISTED = 16
 LABEL_WIDTH = 44
+# Matplotlib's "best" is only the least bad, and is chosen anew at each drawing, so it cannot be checked.
+PLACES: Any = ("upper right", "lower left", "upper left", "lower right", "center right", "center left", "lower center")
+CLEARANCE_INCHES = 0.08
 
 
 def axes(ax: "Axes | None") -> "Axes":
@@ -60,13 +64,16 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, legend_title: str | None = None
         legend_title = "\n".join(filter(None, [legend_title, f"the first {MAX_LISTED} of {len(series)} lines"]))
     entries = [found[name] for name in listed], listed
     style: dict[str, Any] = {"title": legend_title, "fontsize": "small", "title_fontsize": "small", "handlelength": 3}
-    if _hides_data(ax, ax.legend(*entries, loc="best", **style).get_window_extent()):
-        ax.legend(*entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, **style)
+    for place in PLACES:
+        if not _hides_data(ax, ax.legend(*entries, loc=place, **style)):
+            return ax
+    ax.legend(*entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, **style)
     return ax
 
 
-def _hides_data(ax: "Axes", box: Any) -> bool:
+def _hides_data(ax: "Axes", legend: "Legend") -> bool:
     ax.autoscale_view()
+    box = legend.get_window_extent().padded(CLEARANCE_INCHES * ax.figure.dpi)
     paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
     paths += [ax.transData.transform_path(path) for shapes in ax.collections for path in shapes.get_paths()]
     return any(box.count_contains(path.vertices) or path.intersects_bbox(box, filled=False) for path in paths)

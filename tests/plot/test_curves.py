@@ -91,6 +91,16 @@ def test_a_legend_with_no_room_moves_out():
         assert box.x1 <= ax.figure.bbox.x1
 
 
+def test_a_legend_stays_clear_of_markers_once_the_figure_is_laid_out():
+    counted = comms.ber(comms.Link(), range(0, 15, 2), method="mc", max_samples=100_000, rtol=0.05, rng=1)
+    ax = ris.plot.curve(counted, ax=Figure((5, 3.8), layout="constrained").subplots())
+    ax.figure.draw_without_rendering()
+    marks = ax.transData.transform(line(ax, "upper bound"))
+    assert len(marks)
+    # A marker has a radius of 5.5 pixels.
+    assert not ax.get_legend().get_window_extent().padded(5.5).count_contains(marks)
+
+
 def test_labels_stay_text():
     ax = draw({r"$\notmath$": BPSK, "_hidden": BPSK, "exact": BPSK})
     ax.figure.draw_without_rendering()
