@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH_VENV ?= .venv-bench
+JUPYTER_FLAGS ?=
 INSTALL := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test bench clean
+.PHONY: demo test notebooks notebook-outputs bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/radcomm-is run scenarios/bpsk_awgn.toml
@@ -17,6 +18,12 @@ test: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
 
+notebooks: $(VENV)/.installed-course
+	$(BIN)/jupyter lab $(JUPYTER_FLAGS) notebooks
+
+notebook-outputs: $(VENV)/.installed-dev
+	$(BIN)/python notebooks/refresh.py
+
 bench: $(BENCH_VENV)/.installed
 	$(BENCH_VENV)/bin/python -m benchmarks
 
@@ -27,8 +34,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python $(INSTALL) -e .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python $(INSTALL) -e ".[dev]"
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python $(INSTALL) -e ".[$*]"
 	touch $@
 
 # The peers that we are timed against are no dependencies, so they get an environment of their own.
