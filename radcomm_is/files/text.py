@@ -15,22 +15,35 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What word processors and web pages put for a minus and a space, and marks that cannot be seen.
+PLAIN_SIGNS = {"-": "\u2212\u2010\u2011\u2012\u2013", " ": "\xa0\u2007\u2009\u202f", "": "\ufeff\u200b\u200e\x1a"}
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if len(data) > max_bytes:
+    if too_large or len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MB")
+    encoding = encoding_of(data)
     try:
-        text = data.decode(encoding_of(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError:
+        if data.startswith(tuple(mark for mark, _ in BYTE_ORDER_MARKS)):
+            raise InputError(f"{path}: not whole {encoding.upper()} text: it is cut short or damaged") from None
         # Numbers and keys are ASCII in every legacy code page, so only comments could be misread.
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def with_plain_signs(text: str) -> str:
+    for plain, lookalikes in PLAIN_SIGNS.items():
+        for sign in lookalikes:
+            text = text.replace(sign, plain)
+    return text
 
 
 def encoding_of(start: bytes) -> str:

@@ -1,14 +1,20 @@
 """Checks on what users give us. Each takes an option's name and value, and returns the clean value."""
 
 import difflib
+import itertools
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .arrays import Array
+
 Check: TypeAlias = Callable[[str, Any], Any]
+MAX_LIST = 100_000
 
 
 class InputError(ValueError):
@@ -77,22 +83,35 @@ def whole(low: int, high: float = math.inf) -> Check:
 
 
 def one_of(*choices: str) -> Check:
-    """A check for a name, in any letter case."""
+    """A check for a name, in any letter case, and with or without spaces, hyphens and underscores."""
+
+    def bare(word: str) -> str:
+        return re.sub(r"[\s_-]", "", word.lower())
 
     def check(name: str, value: Any) -> str:
-        word = value.strip().lower() if isinstance(value, str) else None
-        if word not in choices:
+        matches = [choice for choice in choices if isinstance(value, str) and bare(choice) == bare(value)]
+        if len(matches) != 1:
             error = refuse(name, value, "one of " + ", ".join(choices))
             hint = suggestion(value, choices)
             raise InputError(f"{error}.{hint}") if hint else error
-        return word
+        return matches[0]
 
     return check
 
 
+def text(name: str, value: Any) -> str:
+    """The name of a file, or of something in one."""
+    word = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(word, str) or not word.strip() or "\0" in word:
+        raise refuse(name, value, "a name")
+    return word.strip()
+
+
 def list_of(item: Check, length: int | None = None) -> Check:
     def check(name: str, value: Any) -> tuple[Any, ...]:
-        items = tuple(value) if is_sequence(value) else ()
+        items = tuple(itertools.islice(value, MAX_LIST + 1)) if is_sequence(value) else ()
+        if len(items) > MAX_LIST:
+            raise InputError(f"{name} has more values than the limit of {MAX_LIST:,}")
         if not items or length not in (None, len(items)):
             raise refuse(name, value, f"a list of {length or 'one or more'} values")
         return tuple(item(name, entry) for entry in items)
@@ -108,9 +127,18 @@ def one_or_list(item: Check, length: int | None = None) -> Check:
 def complex_number(name: str, value: Any) -> complex | float:
     """A finite number, or text such as "0.3-0.1j". It stays real where it can."""
     try:
-        number = complex(value.replace(" ", "").replace("i", "j") if isinstance(value, str) else value)
+        typed = isinstance(value, str) and value.lower().replace(" ", "").replace("\N{MINUS SIGN}", "-")
+        number = complex(typed.replace("i", "j") if typed else value)
     except (TypeError, ValueError, OverflowError):
         number = complex(math.nan)
     if isinstance(value, bool) or not np.isfinite(number):
         raise refuse(name, value, 'a finite number, or a complex one such as "0.3-0.1j"')
     return number if number.imag else number.real
+
+
+def require_finite(values: Array, corner: Sequence[int] | int = 0) -> None:
+    """`corner` is where `values` start in the array that they were cut from."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        index = np.add(np.unravel_index(finite.argmin(), finite.shape), corner)
+        raise InputError(f"the value at index {index.tolist()} is NaN or infinite")

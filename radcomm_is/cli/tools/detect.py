@@ -6,9 +6,11 @@ from typing import Any
 import click
 import numpy as np
 
-from ...files.arrays import read_array
+from ...files.arrays import open_array
+from ...files.layout import Layout
 from ...files.scenario import read_scenario, with_settings
-from ...files.tasks import DETECTOR
+from ...files.stored import about
+from ...files.tasks import DETECTOR, Table
 from ...files.text import replacing, require_writable
 from ...radar.scanning import EDGES
 from .. import flags
@@ -17,6 +19,7 @@ from .. import flags
 def command() -> click.Command:
     parameters: list[click.Parameter] = [
         click.Argument(["data"], type=flags.PATH),
+        *flags.table_flags(Table("layout", Layout)),
         click.Option(["--multiplier"], type=float, required=True, help="The multiplier, as a ratio."),
         click.Option(["--scenario"], type=flags.PATH, help="Take the detector from this file's [detector]."),
         *flags.table_flags(DETECTOR),
@@ -25,7 +28,7 @@ def command() -> click.Command:
         click.Option(["--edges"], default=EDGES[0], help=f"Where the window runs off the data: {', '.join(EDGES)}."),
         click.Option(["--out"], type=flags.PATH, help="Save outputs, thresholds and detections: .npz."),
     ]
-    return click.Command("detect", callback=_detect, params=parameters, help="Run a CFAR detector along a .npy array.")
+    return click.Command("detect", callback=_detect, params=parameters, help="Run a CFAR detector along a capture.")
 
 
 def _detect(data: Path, multiplier: float, scenario: Path | None, out: Path | None, **given: Any) -> int:
@@ -33,7 +36,12 @@ def _detect(data: Path, multiplier: float, scenario: Path | None, out: Path | No
     detector = DETECTOR.build(tables.get("detector"))
     if out:
         require_writable("--out", out, (".npz",))
-    scan = detector.detect(read_array(data), multiplier, **{key: given[key] for key in ("axis", "pulse_axis", "edges")})
+    stored = open_array(data, Layout(**tables.get("layout", {})))
+    for warning in stored.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    with about(data):
+        samples = stored.whole()
+    scan = detector.detect(samples, multiplier, **{key: given[key] for key in ("axis", "pulse_axis", "edges")})
     click.echo(f"{np.count_nonzero(scan.detections):,} detections, {scan.rate:.3g} for each cell tested.")
     click.echo(detector.conventions())
     if out:

@@ -1,0 +1,122 @@
+"""A table of numbers in a text file, with whatever stands above and beside it."""
+
+import cmath
+import itertools
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..sampling.arrays import Array
+from ..sampling.checks import InputError
+from ..sampling.tables import printable
+from .cells import COMMENT, NUMBER_START, Dialect, content_lines, dialect_of
+from .text import read_text, with_plain_signs
+
+MAX_BYTES = 2**28
+# The lines from which a table's form is judged.
+FIRST_LINES = 500
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`values` has the columns of numbers, whose places in the file, from 0, are `places`."""
+
+    values: Array
+    places: tuple[int, ...]
+    header: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_sheet(path: Path, decimal: str | None) -> Sheet:
+    text = with_plain_signs(read_text(path, MAX_BYTES))
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError("is neither text nor a .npy, .npz or .mat file. For raw I/Q, give sample_type")
+    first = list(itertools.islice(content_lines(text), FIRST_LINES))
+    dialect = dialect_of(first, decimal) if first else Dialect(None)
+    rows = [(number, dialect.cells(line)) for number, line in first]
+    pattern = _usual_pattern([cells for _, cells in rows], dialect)
+    above = list(itertools.takewhile(lambda row: _is_heading(row[1], pattern, dialect), rows))
+    values = _numbers(itertools.islice(content_lines(text), len(above), None), pattern, dialect)
+
+    headings = [cells for _, cells in above] or _commented_header(text, first[0][0], dialect)
+    header = next((cells for cells in headings if _names_columns(cells, pattern, dialect)), [])
+    warnings = [
+        f"Line {number} of {printable(path.name)} has a number in it, but was taken for a heading and left out."
+        for number, cells in above
+        if len(cells) == len(pattern) and any(_pattern(cells, dialect)) and not _numbers_columns(cells)
+    ]
+    return Sheet(values, tuple(np.flatnonzero(pattern).tolist()), tuple(header), tuple(warnings))
+
+
+def _pattern(cells: Sequence[str], dialect: Dialect) -> tuple[bool, ...]:
+    return tuple(dialect.number(cell) is not None for cell in cells)
+
+
+def _usual_pattern(rows: Sequence[Sequence[str]], dialect: Dialect) -> tuple[bool, ...]:
+    """Which cells of a row hold numbers. The others are labels."""
+    patterns = Counter(_pattern(cells, dialect) for cells in rows if not _numbers_columns(cells))
+    counts = {pattern: count for pattern, count in patterns.items() if any(pattern)}
+    if not counts:
+        raise InputError("holds no numbers")
+    usual = max(counts, key=lambda pattern: (counts[pattern], all(pattern), sum(pattern)))
+    # A column with many gaps is still one of numbers, and its gaps are errors.
+    alike = [pattern for pattern in counts if len(pattern) == len(usual)]
+    return tuple(map(any, zip(*alike, strict=True)))
+
+
+def _numbers_columns(cells: Sequence[str]) -> bool:
+    """Whether this is the header that pandas writes above an index and columns with no names."""
+    return len(cells) > 1 and list(cells) == ["", *map(str, range(len(cells) - 1))]
+
+
+def _is_heading(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect) -> bool:
+    """A spoilt first row must not pass for a heading, so what starts like a number is data."""
+    if _numbers_columns(cells):
+        return True
+    numeric = [bool(NUMBER_START.match(cell) and not DATE.match(cell)) for cell in cells]
+    numeric = [like or is_number for like, is_number in zip(numeric, _pattern(cells, dialect), strict=True)]
+    if len(cells) != len(pattern):
+        return not all(like for like, cell in zip(numeric, cells, strict=True) if cell)
+    return not numeric[pattern.index(True)]
+
+
+def _names_columns(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect) -> bool:
+    return len(cells) == len(pattern) and (_numbers_columns(cells) or not any(_pattern(cells, dialect)))
+
+
+def _commented_header(text: str, first_row: int, dialect: Dialect) -> list[list[str]]:
+    """NumPy writes its header as a comment just above the numbers."""
+    lines = text.split("\n", first_row - 1)[-2:-1]
+    return [dialect.cells(line[mark.end() :]) for line in lines if (mark := COMMENT.match(line))]
+
+
+def _numbers(lines: Iterable[tuple[int, str]], pattern: Sequence[bool], dialect: Dialect) -> Array:
+    real, imaginary = array("d"), array("d")
+    for number, line in lines:
+        cells = dialect.cells(line)
+        if len(cells) != len(pattern):
+            raise InputError(
+                f"line {number}: {line.strip()[:40]!r} has {len(cells)} cells, and other rows have {len(pattern)}"
+            )
+        for cell in itertools.compress(cells, pattern):
+            value = dialect.number(cell)
+            if value is None or not cmath.isfinite(value):
+                raise InputError(f"line {number}: {_fault(cell, dialect)}")
+            real.append(value.real)
+            imaginary.append(value.imag)
+    values = np.asarray(real) + 1j * np.asarray(imaginary) if np.any(imaginary) else np.asarray(real)
+    return values.reshape(-1, sum(pattern))
+
+
+def _fault(cell: str, dialect: Dialect) -> str:
+    if not cell:
+        return "a cell is empty"
+    other_mark = re.fullmatch(r"[-+\d.,eE]+", cell) and {"point": ",", "comma": "."}[dialect.decimal] in cell
+    hint = f" with a decimal {dialect.decimal}. If that is not the file's mark, give decimal" if other_mark else ""
+    return f"{cell[:40]!r} is not a finite number{hint}"
