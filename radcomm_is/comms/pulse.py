@@ -1,0 +1,136 @@
+"""A channel's symbol-spaced pulse response, from its frequency response."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import scipy
+
+from ..sampling import checks
+from ..sampling.arrays import Array
+from ..sampling.fields import Checked, Option
+from .channels import MAX_TAPS
+
+# Unless they are counted out, taps are kept from the first to the last that is this share of the cursor.
+SMALLEST_TAP = 1e-3
+# An effect of this share of the cursor earns a warning.
+NOTICEABLE = 0.02
+# The pulse is worked out over at least the first of these numbers of symbols, and at most the second.
+SPAN = (16, MAX_TAPS)
+MAX_GRID = 2**18
+PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def check_rate(name: str, value: Any) -> float:
+    """A rate in baud, or text such as "25 GBd"."""
+    typed = isinstance(value, str) and re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmg]?)(?:bd|baud)?\s*", value.lower())
+    return checks.positive(name, float(typed[1]) * PREFIXES[typed[2]] if typed else value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pulse(Checked):
+    """A rectangle of unit height and one symbol's length, sampled once a symbol through the peak of its response."""
+
+    symbol_rate: Annotated[float, Option(check_rate, "For a Touchstone file: symbols a second, such as 25e9.")]
+    precursors: Annotated[
+        int | None, Option(checks.whole(0, MAX_TAPS), "For a Touchstone file: the taps kept before the peak.")
+    ] = None
+    postcursors: Annotated[
+        int | None, Option(checks.whole(0, MAX_TAPS), "For a Touchstone file: the taps kept after the peak.")
+    ] = None
+
+    def through(self, frequencies: Array, gains: Array) -> tuple[Array, list[str]]:
+        """The taps ∫ H(f) T sinc(fT) exp(2πj·f·t) df at t = peak + kT, and warnings. Frequencies rise, in Hz."""
+        rate, top = self.symbol_rate, frequencies[-1]
+        if not top / 1e4 <= rate <= top * 100:
+            raise checks.refuse("symbol_rate", rate, f"in baud, and in keeping with a band that ends at {top:.4g} Hz")
+        step = np.clip(np.diff(frequencies).min(), rate / SPAN[1], rate / SPAN[0])
+        step = max(step, top / MAX_GRID)
+        grid = step * np.arange(math.floor(top / step + 1e-6) + 1)
+        undelayed = gains * np.exp(2j * np.pi * frequencies * _delay(frequencies, gains))
+        # One side of the spectrum stands for both.
+        spectrum = _resampled(frequencies, undelayed, grid) * np.sinc(grid / rate) * np.where(grid, 2, 1) * step / rate
+
+        # The response repeats after 1 / step, and most of that time belongs after the peak.
+        count = math.floor(rate / step + 1e-6)
+        cursor = count // 4
+        taps = _waveform(spectrum, _peak(spectrum, step / rate) - cursor * step / rate, step / rate, count)
+        kept, cut = self._kept(taps, cursor)
+        return kept, [*_doubts(frequencies, undelayed, rate, abs(taps[cursor])), *cut]
+
+    def _kept(self, taps: Array, cursor: int) -> tuple[Array, list[str]]:
+        shares = np.abs(taps / taps[cursor])
+        large = np.flatnonzero(shares >= SMALLEST_TAP)
+        first, last = large[0], large[-1]
+        if self.precursors is not None:
+            first = cursor - checks.whole(0, cursor)("precursors", self.precursors)
+        if self.postcursors is not None:
+            last = cursor + checks.whole(0, len(taps) - cursor - 1)("postcursors", self.postcursors)
+        left_out = np.linalg.norm(np.delete(shares, np.s_[first : last + 1]))
+        warning = (
+            f"The taps left out come to {left_out:.0%} of the cursor (root sum of squares), so the error rate lacks "
+            "that interference. Keep more precursors or postcursors."
+        )
+        return taps[first : last + 1], [warning] * bool(left_out > NOTICEABLE)
+
+
+def _delay(frequencies: Array, gains: Array) -> float:
+    """The bulk delay in seconds. Narrow steps find it roughly, and wider ones refine it without losing a turn."""
+    steps, turns = np.diff(frequencies), gains[1:] * gains[:-1].conj()
+    # A step cannot tell delays apart that differ by its reciprocal. Take the one that is not well below zero.
+    widest = 1.01 * steps.min()
+    delay = 0.4 / widest
+    while widest < 4 * steps.max():
+        used = steps <= widest
+        left = turns[used] * np.exp(2j * np.pi * steps[used] * delay)
+        if left.any():
+            delay -= np.angle(left @ steps[used]) / (
+                2 * np.pi * np.average(steps[used], weights=abs(left) * steps[used])
+            )
+        widest *= 2
+    return float(delay)
+
+
+def _resampled(frequencies: Array, gains: Array, grid: Array) -> Array:
+    """Magnitude and phase in straight lines between the points, and on down to a real gain at DC."""
+    magnitude, phase = np.abs(gains), np.unwrap(np.angle(gains))
+    if frequencies[0] > 0:
+        # The line through the first point and the one at twice its frequency.
+        size, angle = (2 * part[0] - np.interp(2 * frequencies[0], frequencies, part) for part in (magnitude, phase))
+        magnitude, phase = np.append(max(size, 0), magnitude), np.append(np.pi * round(angle / np.pi), phase)
+        frequencies = np.append(0, frequencies)
+    return np.interp(grid, frequencies, magnitude) * np.exp(1j * np.interp(grid, frequencies, phase))
+
+
+def _waveform(spectrum: Array, start: float, spacing: float, count: int) -> Array:
+    """The response at `count` evenly spaced times, which are in units of its period."""
+    return scipy.signal.czt(spectrum, count, np.exp(2j * np.pi * spacing), np.exp(-2j * np.pi * start)).real
+
+
+def _peak(spectrum: Array, symbol: float) -> float:
+    """When the response is largest. That time and `symbol` are in units of its period."""
+    count = max(8 * len(spectrum), math.ceil(8 / symbol))
+    rough = np.abs(_waveform(spectrum, 0, 1 / count, count)).argmax() / count
+    spacing = 1 / count / 256
+    return float(rough + spacing * (np.abs(_waveform(spectrum, rough - 256 * spacing, spacing, 513)).argmax() - 256))
+
+
+def _doubts(frequencies: Array, undelayed: Array, rate: float, cursor: float) -> list[str]:
+    """What the measured band does not settle."""
+    bottom, top, doubts = frequencies[0], frequencies[-1], []
+    at_edge = np.abs(undelayed[frequencies >= 0.95 * top]).max()
+    # The pulse's own spectrum falls as 1 / (πfT).
+    if top < rate / 2 or at_edge * min(1, rate / (np.pi * top)) > NOTICEABLE * cursor:
+        doubts.append(
+            f"The band is too narrow for {rate / 1e9:.4g} GBd: it ends at {top / 1e9:.4g} GHz, where the gain is still "
+            f"{at_edge:.2g}. The taps take the gain beyond it as zero."
+        )
+    if bottom > NOTICEABLE * rate:
+        doubts.append(f"The band starts at {bottom / 1e9:.4g} GHz, and the gain below that is extrapolated.")
+    turns = undelayed[1:] * undelayed[:-1].conj()
+    weights = np.abs(turns) * np.diff(frequencies) * np.sinc(frequencies[1:] / rate) ** 2
+    if weights[np.abs(np.angle(turns)) > np.pi / 2].sum() > NOTICEABLE * weights.sum():
+        doubts.append("The frequency steps are too wide to follow the channel's phase, so late echoes are misplaced.")
+    return doubts
