@@ -7,8 +7,12 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import comms, plot, radar
+    from .files.arrays import read_array
+    from .files.fitted import ClutterFit, fit_clutter
     from .files.result import Result
+    from .files.saved import load
     from .files.scenario import run
+    from .files.touchstone import read_touchstone
     from .sampling.biasing import Scaling, Translation
     from .sampling.checks import InputError
     from .sampling.estimate import Curve, Estimate
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
     from .sampling.weights import effective_sample_size, pareto_tail_index, systematic_resample
 
 __all__ = [
+    "ClutterFit",
     "Curve",
     "Estimate",
     "InputError",
@@ -36,11 +41,15 @@ __all__ = [
     "comms",
     "effective_sample_size",
     "expectation",
+    "fit_clutter",
+    "load",
     "multiple_importance",
     "pareto_tail_index",
     "plot",
     "population_monte_carlo",
     "radar",
+    "read_array",
+    "read_touchstone",
     "regenerative",
     "run",
     "self_normalized",
@@ -54,8 +63,12 @@ __all__ = [
 # Each name is imported on first use, so that start-up pays only for what a program needs.
 _SUBPACKAGES = ("comms", "plot", "radar")
 _HOMES = {
+    "files.arrays": ("read_array",),
+    "files.fitted": ("ClutterFit", "fit_clutter"),
     "files.result": ("Result",),
+    "files.saved": ("load",),
     "files.scenario": ("run",),
+    "files.touchstone": ("read_touchstone",),
     "sampling.biasing": ("Scaling", "Translation"),
     "sampling.checks": ("InputError",),
     "sampling.estimate": ("Curve", "Estimate"),

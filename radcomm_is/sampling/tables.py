@@ -84,26 +84,27 @@ def sentence(point: "Estimate") -> str:
 
 
 def text_table(points: Sequence["Estimate"]) -> str:
-    if not points:
-        return "No points."
-    rows = _rows(points)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
-    return "\n".join([*lines, "", *(textwrap.fill(line, TEXT_WIDTH) for line in _conventions(points))])
+    return text_grid(_rows(points), _conventions(points)) if points else "No points."
 
 
 def html_table(points: Sequence["Estimate"]) -> str:
     if not points:
         return "<p>No points.</p>"
+    return html_grid(_rows(points), [*warning_lines(points), " ".join(_conventions(points))])
 
+
+def text_grid(rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    """A header and rows in columns, with notes beneath."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in ruled]
+    return "\n".join([*lines, "", *(textwrap.fill(printable(note), TEXT_WIDTH) for note in notes)])
+
+
+def html_grid(rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
     def tagged(tag: str, texts: Sequence[str]) -> str:
         return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
-    header, *rows = _rows(points)
-    body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-    notes = tagged("p", [*warning_lines(points), " ".join(_conventions(points))])
+    body = "".join(f"<tr>{tagged('td' if index else 'th', row)}</tr>" for index, row in enumerate(rows))
     # These classes keep MathJax from reading a user's dollar signs as markup.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><table><tr>{tagged("th", header)}</tr>{body}</table>{notes}</div>'
-    )
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{body}</table>{tagged("p", notes)}</div>'

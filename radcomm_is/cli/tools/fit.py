@@ -1,0 +1,61 @@
+"""The command that fits clutter to a capture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...files.fitted import SUFFIXES, fit_clutter
+from ...files.layout import Layout
+from ...files.result import json_text
+from ...files.scenario import with_settings
+from ...files.tasks import DETECTOR, Table
+from ...files.text import require_writable
+from ...plot import saving
+from ...plot.exceedance import exceedance
+from ...sampling import checks
+from .. import commands, flags
+
+
+def command() -> click.Command:
+    parameters: list[click.Parameter] = [
+        click.Argument(["data"], type=flags.PATH),
+        *flags.table_flags(Table("layout", Layout)),
+        click.Option(["--unit"], help="What real data are: amplitude, power or db."),
+        click.Option(["--axis"], default=-1, help="The axis of the cells: the last."),
+        click.Option(["--pfa"], type=float, help="The false-alarm probability to set thresholds for: 1e-9."),
+        *flags.table_flags(DETECTOR),
+        click.Option(["--seed"], type=int, help="Seeds the thresholds. Drawn and recorded if left out."),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the fit as JSON, and nothing else."),
+        click.Option(["--out"], type=flags.PATH, multiple=True, help="Save a scenario (.toml), or the fit (.json)."),
+        click.Option(["--plot"], type=flags.PATH, help=f"Draw the tails: {', '.join(saving.SUFFIXES)}."),
+    ]
+    return click.Command(
+        "fit",
+        callback=_fit,
+        params=parameters,
+        help="Fit each clutter family to a capture, and set thresholds.",
+        epilog="With no detector flags, the detector is --detector ca --cells 16 --guard 4 --law square.",
+    )
+
+
+def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Path | None, seed: int | None, **given: Any) -> int:
+    tables = with_settings({}, flags.settings(click.get_current_context()))
+    options = {key: given[key] for key in ("unit", "axis", "pfa") if given[key] is not None} | tables.get("layout", {})
+    if "detector" in tables:
+        options["detector"] = DETECTOR.build(tables["detector"])
+    for path in out:
+        require_writable("--out", path, SUFFIXES)
+    if plot:
+        require_writable("--plot", plot, saving.SUFFIXES)
+
+    fit = fit_clutter(data, rng=seed if seed is None else checks.whole(0)("seed", seed), **options)
+    click.echo(json_text(fit.to_dict()) if as_json else fit.report() + "\n", nl=False)
+    for warning in fit.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    for path in out:
+        fit.save(path)
+    if plot:
+        saving.save(exceedance(fit, ax=saving.offscreen_axes()), plot)
+    return commands.CONVERGED if fit.multiplier.status == "converged" else commands.NOT_CONVERGED

@@ -1,0 +1,42 @@
+"""A capture's exceedance curve, beside those of the families fitted to it."""
+
+from typing import TYPE_CHECKING
+
+from ..sampling import checks
+from .canvas import COLOURS, DASHES, axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..files.fitted import ClutterFit
+
+
+def exceedance(fit: "ClutterFit", *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the share of the samples above each level, and each family's. The best is bold.
+
+    Below the fit's `reach`, where fewer than ten samples are left, the figure is shaded.
+    """
+    from ..files.fitted import ClutterFit
+    from ..radar.fitting.ranking import parameter_of
+
+    if not isinstance(fit, ClutterFit):
+        raise checks.refuse("fit", fit, "the result of fit_clutter")
+    ax = axes(ax)
+    ax.semilogy(fit.levels_db, fit.exceedance, ".", color="black", markersize=4, label=f"{fit.samples:,} samples")
+    for index, family in enumerate(fit.families):
+        parameter = parameter_of(family.clutter)
+        name = family.clutter.name + (", {} {:.3g}".format(*parameter) if parameter else "")
+        ax.plot(
+            fit.levels_db,
+            family.exceedance,
+            color=COLOURS[index],
+            linestyle=DASHES[index],
+            linewidth=1 if index else 2,
+            label=name + " (ruled out)" * family.ruled_out,
+        )
+    bottom = fit.exceedance[-1] / 10
+    ax.axhspan(bottom, fit.reach, color="grey", alpha=0.15, linewidth=0, label="beyond the data's reach")
+    ax.set(xlabel="Power over the median (dB)", ylabel="Probability of exceeding", ylim=(bottom, 1))
+    ax.grid(True, alpha=0.3)
+    ax.legend(fontsize="small", loc="lower left")
+    return ax

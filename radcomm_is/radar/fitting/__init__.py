@@ -1,0 +1,1 @@
+"""Fitting the clutter families to a capture."""
