@@ -1,5 +1,6 @@
 """Flags, made from the scenario's keys, and the scenario that a set of flags stands for."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,20 @@ from ..sampling.fields import options_of
 
 PATH = click.Path(path_type=Path, readable=False)
 AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
+
+# Their digits are octal, or rows of bits, so they are no numbers.
+DIGIT_KEYS = ("code.generators", "code.feedback", "code.puncture")
+
+
+def parse_digits(key: str, text: str) -> Any:
+    """The words of a flag in `DIGIT_KEYS`.
+
+    >>> parse_digits("code.generators", "171, 133"), parse_digits("code.puncture", "[[1, 0, 1], [1, 1, 0]]")
+    (['171', '133'], ['101', '110'])
+    """
+    rows = re.findall(r"\[([^][]*)]", text)
+    words = [re.sub(r"[\s,]", "", row) for row in rows] if len(rows) > 1 else re.findall(r"""[^][\s,;"']+""", text)
+    return text if key == "code.feedback" else words
 
 
 def parse_value(text: str) -> Any:
@@ -64,7 +79,11 @@ def task_flags(task: Task) -> list[Flag]:
 def settings(context: click.Context) -> dict[str, Any]:
     """The dotted keys that the command's flags set."""
     given = {flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)}
-    values = {key: parse_value(text) for key, text in given.items() if text is not None}
+    values = {
+        key: parse_digits(key, text) if key in DIGIT_KEYS else parse_value(text)
+        for key, text in given.items()
+        if text is not None
+    }
     for key, value in values.items():
         numeric = isinstance(value, dict) and not any(isinstance(part, str) for part in value.values())
         # MATLAB's order would otherwise run one point without a word.

@@ -19,6 +19,8 @@ RECURSIVE = {Dfe: ("dfe", "regenerative"), Mlse: ("mlse", "error-event"), Lms: (
 
 
 def methods(link: Link) -> tuple[str, ...]:
+    if link.code:
+        return "auto", "mc", *link.code._methods
     if type(link.equalizer) in RECURSIVE:
         return "auto", "mc", RECURSIVE[type(link.equalizer)][1]
     if isinstance(link.channel, Fading):
@@ -28,6 +30,12 @@ def methods(link: Link) -> tuple[str, ...]:
 
 def plan(link: Link, in_bits: bool, esn0_db: Array, point: Point) -> Plan:
     """A plan with a row of scores for each Es/N0."""
+    if link.code:
+        from .coded import plans
+
+        return plans.plan(
+            link.code, [Operation(link, float(each), in_bits).bit_sigma for each in esn0_db], in_bits, point
+        )
     if link == Link("bpsk") and point.options.method in ("mc", "translation", "scaling"):
         return bpsk.plan(esn0_db, point)
     first = _plan(Operation(link, float(esn0_db[0]), in_bits), point)

@@ -1,4 +1,4 @@
-"""Closed forms: PAM and square QAM, on AWGN and in Rayleigh or Nakagami fading."""
+"""Closed forms: PAM and square QAM, on AWGN and in Rayleigh or Nakagami fading, and algebraic decoders' frames."""
 
 import math
 
@@ -6,11 +6,14 @@ import numpy as np
 import scipy
 
 from .channels import Awgn, Rayleigh
+from .codes.block import BlockCode
 from .constellation import family_and_size, named
 from .link import Link, Operation
 
 
 def exists(link: Link, in_bits: bool) -> bool:
+    if link.code:
+        return isinstance(link.code, BlockCode) and link.code.decision == "hard" and not in_bits
     family = family_and_size(link.modulation) if isinstance(link.modulation, str) else None
     if family is None or family[0] == "psk":
         return False
@@ -22,6 +25,11 @@ def error_rate(operation: Operation) -> float | None:
     link = operation.link
     if not exists(link, operation.in_bits):
         return None
+    if link.code:
+        # A frame is lost just when it has more errors than the code corrects.
+        return float(
+            scipy.special.bdtrc(link.code._corrects, link.code.n, scipy.special.ndtr(-1 / operation.bit_sigma))
+        )
     family, size = family_and_size(link.modulation) or ("", 0)
     side = math.isqrt(size) if family == "qam" else size
     axis = named(f"{side}pam")

@@ -10,6 +10,7 @@ from ..sampling import checks
 from ..sampling.arrays import Array
 from ..sampling.fields import Checked, Option
 from .channels import Awgn, Channel, Isi
+from .codes.peers import check_code
 from .constellation import NAMES, Constellation, check_modulation, named
 from .equalizers import Equalizer, Filter, Mlse, Receiver, design
 
@@ -18,7 +19,7 @@ MAX_STATES = 4096
 
 @dataclass(frozen=True)
 class Link(Checked):
-    """`modulation` is a name, a `Constellation`, or a CommPy modem.
+    """`modulation` is a name, a `Constellation`, or a CommPy modem. `code` may be a CommPy `Trellis`.
 
     >>> Link("16-QAM").modulation
     '16qam'
@@ -28,12 +29,17 @@ class Link(Checked):
     _: KW_ONLY
     channel: Channel = Awgn()  # noqa: RUF009
     equalizer: Equalizer | None = None
+    code: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         channel, equalizer = self.channel, self.equalizer
         if not isinstance(channel, Channel):
             raise checks.refuse("channel", channel, "a channel, such as comms.Rayleigh() or comms.Isi(taps)")
+        if self.code is not None:
+            self._set("code", check_code("code", self.code))
+            if self.modulation not in ("bpsk", "qpsk", "2pam", "4qam") or not isinstance(channel, Awgn):
+                raise checks.InputError("a code needs modulation bpsk or qpsk, on a channel of type awgn")
         if equalizer is None:
             return
         if not isinstance(equalizer, Equalizer):
@@ -59,12 +65,12 @@ class Link(Checked):
     def conventions(self) -> tuple[str, ...]:
         labels = "Labels are Gray, and BPSK sends 0 as +1. " if isinstance(self.modulation, str) else ""
         energy = "Eb is the received energy per information bit, and the noise has variance N0/2 per real dimension."
-        return tuple(filter(None, (labels + energy, self.channel.conventions())))
+        return tuple(filter(None, (labels + energy, self.channel.conventions(), self.code and self.code.conventions())))
 
 
 @dataclass(frozen=True)
 class Operation:
-    """A link at one Es/N0, whose errors are counted in bits or in symbols."""
+    """A link at one Es/N0, whose errors are counted in bits, or else in symbols or a code's frames."""
 
     link: Link
     esn0_db: float
@@ -74,6 +80,11 @@ class Operation:
     def sigma(self) -> float:
         """The noise's deviation in each real dimension, for symbols of unit energy."""
         return (10 ** (-self.esn0_db / 10) / 2) ** 0.5
+
+    @property
+    def bit_sigma(self) -> float:
+        """The same for BPSK or QPSK, over the amplitude of one bit."""
+        return self.sigma * self.link.constellation.bits**0.5
 
     @cached_property
     def costs(self) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..comms import rates
 from ..comms.channels import CHANNELS
+from ..comms.codes import CODES
 from ..comms.equalizers import EQUALIZERS
 from ..comms.link import Link
 from ..radar import false_alarms
@@ -90,7 +91,7 @@ class Task:
 
 
 def _link(parts: Mapping[str, Any]) -> Link:
-    return Link(parts["modulation"], channel=parts["channel"], equalizer=parts["equalizer"])
+    return Link(parts["modulation"], channel=parts["channel"], equalizer=parts["equalizer"], code=parts["code"])
 
 
 def _scene(parts: Mapping[str, Any]) -> Scene:
@@ -102,7 +103,11 @@ def _engagement(parts: Mapping[str, Any], options: RunOptions) -> Engagement:
 
 
 RUN = Table("run", RunOptions, {})
-LINK_TABLES = (Table("channel", CHANNELS, {"type": "awgn"}), Table("equalizer", EQUALIZERS, optional=True))
+LINK_TABLES = (
+    Table("channel", CHANNELS, {"type": "awgn"}),
+    Table("equalizer", EQUALIZERS, optional=True),
+    Table("code", CODES, optional=True),
+)
 LINK_KEYS = {"modulation": Key(**vars(options_of(Link)["modulation"]), default="bpsk")}
 DETECTOR = Table("detector", Cfar)
 RADAR_TABLES = (DETECTOR, Table("clutter", CLUTTERS))
@@ -114,14 +119,21 @@ TASKS = {
         "The bit error rate of a link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
-        lambda parts, options, axis: rates.rate_question(_link(parts), True, options, axis),
+        lambda parts, options, axis: rates.rate_question(_link(parts), "ber", options, axis),
         LINK_KEYS,
     ),
     "ser": Task(
         "The symbol error rate of a link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
-        lambda parts, options, axis: rates.rate_question(_link(parts), False, options, axis),
+        lambda parts, options, axis: rates.rate_question(_link(parts), "ser", options, axis),
+        LINK_KEYS,
+    ),
+    "fer": Task(
+        "The frame error rate of a coded link.",
+        ("ebn0_db", "esn0_db"),
+        LINK_TABLES,
+        lambda parts, options, axis: rates.rate_question(_link(parts), "fer", options, axis),
         LINK_KEYS,
     ),
     "required_ebn0": Task(

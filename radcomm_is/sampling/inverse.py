@@ -80,7 +80,8 @@ class Root(Probability):
         root = -2 * middle / (slope + slope_at_root)
         s = min(max(root, -REACH), REACH)
         lagrange = np.array([1 - s * s, s * (s - 1) / 2, s * (s + 1) / 2])
-        return root, slope_at_root, tally.stderr(lagrange / tally.mean)
+        # Binary terms that have all hit show no variance, though a miss in every count/2 could hide among them.
+        return root, slope_at_root, max(tally.stderr(lagrange / tally.mean), 2 * self.binary / tally.count)
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
         root, slope, error = self.solve(tally)
@@ -111,8 +112,8 @@ def solve_for(target: float, search: Search, point: Point) -> Estimate:
     for _ in range(MAX_STEPS):
         values = search.parameter(walk.x + walk.spacing * NODES)
         plan = search.plan(values, point)
-        readout = Root(plan.counted, walk.x, walk.spacing, log_target)
-        outcome = dataclasses.replace(plan, witnesses=None).run(Probability(plan.counted), pilots)
+        readout = Root(plan.counted, walk.x, walk.spacing, log_target, binary=plan.binary)
+        outcome = dataclasses.replace(plan, witnesses=None).run(plan.probability, pilots)
         trace.append(_step(search.name, float(values[0]), plan, outcome))
         root, slope, _ = readout.solve(outcome.tally)
         spent = point.out_of_time or (outcome.exhausted)

@@ -5,7 +5,7 @@ import dataclasses
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,8 @@ class Plan:
     `counter` is plain counting on the same model, which `net_gain` is timed against. `notes` are
     warnings that leave the status alone, and `doubts` make it `unreliable`. `witnesses` are the logs
     of the terms that this sampler would give at points of the event that were found without it. Where one of
-    the sampler's samples is a `bundle` of several, the estimate counts them all.
+    the sampler's samples is a `bundle` of several, the estimate counts them all. The terms are `binary` if all
+    that are not zero are equal.
     """
 
     sampler: Sampler
@@ -40,6 +41,12 @@ class Plan:
     widens: bool = False
     bundle: int = 1
     max_samples: int | None = None
+    binary: bool = False
+    counter_bundle: int = 1
+
+    @property
+    def probability(self) -> Probability:
+        return Probability(self.counted, binary=self.binary)
 
     def run(self, readout: Readout, point: Point) -> Outcome:
         if limits := [limit for limit in (self.max_samples, point.options.max_samples) if limit]:
@@ -54,6 +61,11 @@ class CommonDraws:
 
     samplers: tuple[Sampler, ...]
 
+    @classmethod
+    def of(cls, samplers: Iterable[Sampler]) -> Sampler:
+        first, *others = samplers
+        return cls((first, *others)) if others else first
+
     @property
     def width(self) -> int:
         return self.samplers[0].width
@@ -65,12 +77,11 @@ class CommonDraws:
 
 def together(plans: Sequence[Plan]) -> Plan:
     """The first plan, with the others' scores as further rows."""
-    samplers = tuple(plan.sampler for plan in plans)
-    return dataclasses.replace(plans[0], sampler=CommonDraws(samplers)) if len(plans) > 1 else plans[0]
+    return dataclasses.replace(plans[0], sampler=CommonDraws.of(plan.sampler for plan in plans))
 
 
 def estimate_probability(plan: Plan, point: Point) -> Estimate:
-    outcome = plan.run(Probability(plan.counted), point)
+    outcome = plan.run(plan.probability, point)
     return conclude(plan, outcome, point, probability_gain(outcome.tally), underflow(outcome.tally))
 
 
@@ -125,7 +136,7 @@ def _net_gain(plan: Plan, gain: float | None, samples: int, point: Point) -> flo
     count = max(2**13 // plan.counter.width, 16)
     rng, start = seeded(0, ()), time.perf_counter()
     point.spent.evaluations += plan.counter.draw(rng, count).evaluations
-    return gain * (time.perf_counter() - start) / count * samples / spent
+    return gain * (time.perf_counter() - start) / (count * plan.counter_bundle) * samples / spent
 
 
 def underflow(tally: Tally) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """From a tally to a value with its interval. Every interval formula of the package is here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -85,10 +85,12 @@ class Probability(Mean):
     """A mean that lies in [0, 1]. When `counted`, so does every term: it is unweighted.
 
     Terms of 0 and 1 have a binomial interval. Fractions, such as the errors in a block, have a normal one, unless
-    so few blocks had any that only the binomial bound on those blocks holds.
+    so few blocks had any that only the binomial bound on those blocks holds. `binary` terms are 0 or one
+    constant, so their interval is binomial too, even when all are hits.
     """
 
     counted: bool = False
+    binary: bool = field(default=False, kw_only=True)
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
         hits, value = int(tally.hits[0]), float(safe_exp(tally.log_means()[0]))
@@ -100,6 +102,14 @@ class Probability(Mean):
             return Reading(
                 value, stderr, low, high, shortfall((high - low) / 2, max(options.rtol * value, options.atol))
             )
+        if self.binary and hits:
+            ceiling, share = value * tally.count / hits, (hits + 1) / (tally.count + 2)
+            low, high = (min(ceiling * end, 1.0) for end in binomial_interval(hits, tally.count, options.confidence))
+            stderr, value = ceiling * math.sqrt(share * (1 - share) / tally.count), min(value, high)
+            reach = max(value - low, high - value)
+            # A value that underflows is past helping, and the verdict says so.
+            short = shortfall(reach, max(options.rtol * value, options.atol)) if value else 0.0
+            return Reading(value, stderr, low, high, short)
         mean = super().read(tally, options)
         return Reading(
             min(mean.value, 1.0),

@@ -1,0 +1,214 @@
+"""Cyclic block codes and their extended forms. The information bits are sent first, and an overall parity bit last."""
+
+import itertools
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from ...sampling import checks
+from ...sampling.arrays import Array, Rng
+from ...sampling.fields import Option
+from . import galois, minimal
+from .base import DECISION, Code, require_length
+from .trellis import MAX_NODES, Trellis, Window, window_of
+
+GOLAY_GENERATOR = 0o6165
+
+
+def _length(name: str, value: Any) -> int:
+    length = checks.whole(3, 1024)(name, value)
+    if length not in galois.PRIMITIVE and length - 1 not in galois.PRIMITIVE:
+        raise checks.refuse(name, length, "2^m − 1 for a BCH code, or 2^m for an extended one")
+    return length
+
+
+LENGTH = Option(_length, "Bits in a codeword: 2^m − 1, or 2^m for the extended code. For golay, 23 or 24.")
+DIMENSION = Option(checks.whole(1), "Information bits in a codeword.")
+
+
+@dataclass(frozen=True)
+class BlockCode(Code):
+    """Bit i of the cyclic code's n is the coefficient of x^(n − 1 − i)."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def n(self) -> int: ...
+        @property
+        def k(self) -> int: ...
+        @property
+        def decision(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def _design(self) -> tuple[int, int]:
+        """The errors that are corrected, and the generator polynomial."""
+
+    @abstractmethod
+    def _locate(self, words: Array) -> tuple[Array, Array]:
+        """The errors in hard decisions on the cyclic code, and whether each word has too many to locate."""
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.n
+
+    @property
+    def distance(self) -> int:
+        return 2 * self._corrects + 1 + self._extended
+
+    def conventions(self) -> str:
+        if self.decision == "soft":
+            return "Decisions are maximum-likelihood. A frame is in error when an information bit is."
+        return (
+            f"The decoder corrects up to {self._corrects} errors. Where it gives up, the frame is in error and its "
+            "information bits stay as received."
+        )
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return ("conditional",) if self.decision == "hard" else super()._methods
+
+    @property
+    def _corrects(self) -> int:
+        return self._design[0]
+
+    @property
+    def _extended(self) -> bool:
+        return self.n % 2 == 0
+
+    @property
+    def _cyclic_length(self) -> int:
+        return self.n - self._extended
+
+    @property
+    def _frame_bits(self) -> int:
+        return self.k
+
+    @cached_property
+    def _syndromes(self) -> list[int]:
+        """Of an error in each bit of the cyclic code."""
+        return galois.remainders(self._design[1], self._cyclic_length)[::-1]
+
+    @cached_property
+    def _generator(self) -> Array:
+        size = self._cyclic_length - self.k
+        rows = np.array([list(map(int, f"{syndrome:0{size}b}")) for syndrome in self._syndromes[: self.k]], np.uint8)
+        rows = np.hstack([np.eye(self.k, dtype=np.uint8), rows])
+        return np.hstack([rows, np.bitwise_xor.reduce(rows, axis=1, keepdims=True)]) if self._extended else rows
+
+    @cached_property
+    def _error_table(self) -> Array:
+        """For each syndrome, the places of its errors. n fills the rest of a row, and n + 1 one of too many."""
+        table = np.full((1 << (self._cyclic_length - self.k), self._corrects), self.n + 1, np.int16)
+        table[0] = self.n
+        for errors in range(1, self._corrects + 1):
+            places = subsets(self._cyclic_length, errors)
+            rows = np.pad(places, ((0, 0), (0, self._corrects - errors)), constant_values=self.n)
+            table[np.bitwise_xor.reduce(np.array(self._syndromes)[places], axis=1)] = rows
+        return table
+
+    @cached_property
+    def _spans(self) -> Array:
+        return minimal.shortest_spans(self._generator)
+
+    @cached_property
+    def _trellis(self) -> Trellis:
+        return minimal.minimal_trellis(self._spans)
+
+    @property
+    def _window(self) -> Window:
+        return window_of(self._trellis, range(self.n), range(self.k))
+
+    def _encode(self, bits: Array) -> Array:
+        require_length("bits", bits, self.k)
+        sums = bits.astype(np.float32) @ self._generator[:, self.k :].astype(np.float32)
+        return np.hstack([bits, (sums.astype(np.int16) & 1).astype(np.uint8)])
+
+    def _decode(self, received: Array, rng: Rng) -> tuple[Array, Array | bool]:
+        require_length("received", received, self.n)
+        if self.decision == "hard":
+            return self._correct((received < 0).view(np.uint8))
+        from ..kernels import lanes
+
+        return self._trellis.bits.take(lanes.decode(self._trellis, self._window, received, 0)[:, : self.k]), False
+
+    def _correct(self, words: Array) -> tuple[Array, Array]:
+        """The information bits of hard decisions, and whether the decoder gave up on each word."""
+        errors, gave_up = self._locate(np.ascontiguousarray(words[:, : self._cyclic_length]))
+        if self._extended:
+            located = np.count_nonzero(errors, axis=1)
+            parity_is_wrong = (np.count_nonzero(words, axis=1) + located) % 2
+            gave_up = gave_up | (located + parity_is_wrong > self._corrects)
+        errors[gave_up] = 0
+        return words[:, : self.k] ^ errors[:, : self.k], gave_up
+
+
+@dataclass(frozen=True)
+class BchCode(BlockCode):
+    """A narrow-sense primitive BCH code. Those that correct one error are the Hamming codes.
+
+    >>> code = BchCode(15, 7, decision="hard")
+    >>> code.distance, "".join(map(str, code.encode([0, 0, 0, 0, 0, 0, 1])))
+    (5, '000000111010001')
+    """
+
+    n: Annotated[int, LENGTH]
+    k: Annotated[int, DIMENSION]
+    _: KW_ONLY
+    decision: Annotated[str, DECISION] = "soft"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        valid = galois.bch_designs(self._cyclic_length)
+        if self.k not in valid:
+            gap = min(abs(k - self.k) for k in valid)
+            nearest = " or ".join(str(k) for k in (self.k - gap, self.k + gap) if k in valid)
+            raise checks.InputError(f"({self.n}, {self.k}) is no BCH code: the nearest valid k is {nearest}")
+        if self.decision == "soft":
+            widest = min(self.k, self.n - self.k)
+            if widest > 22 or (2.0 ** minimal.active_rows(self._spans).sum(axis=0)).sum() > MAX_NODES:
+                raise checks.InputError(
+                    f'decision = "soft" needs a trellis of about 2^{widest} states for ({self.n}, {self.k}), and the '
+                    f'limit is {MAX_NODES:,} nodes in all. Give decision = "hard", or a code with a smaller k or n − k'
+                )
+
+    @property
+    def _design(self) -> tuple[int, int]:
+        return galois.bch_designs(self._cyclic_length)[self.k]
+
+    def _locate(self, words: Array) -> tuple[Array, Array]:
+        from ..kernels import algebraic
+
+        return algebraic.locate(galois.field_of(self._cyclic_length), self._corrects, words)
+
+
+@dataclass(frozen=True)
+class GolayCode(BlockCode):
+    """The perfect (23, 12) code, or the extended (24, 12)."""
+
+    n: Annotated[int, Option(checks.whole(23, 24), LENGTH.help)] = 24
+    _: KW_ONLY
+    decision: Annotated[str, DECISION] = "soft"
+
+    @property
+    def k(self) -> int:
+        return 12
+
+    @property
+    def _design(self) -> tuple[int, int]:
+        return 3, GOLAY_GENERATOR
+
+    def _locate(self, words: Array) -> tuple[Array, Array]:
+        places = self._error_table[np.bitwise_xor.reduce(words * np.array(self._syndromes, np.uint16), axis=1)]
+        errors = np.zeros((len(words), self.n + 1), np.uint8)
+        np.put_along_axis(errors, places, 1, axis=1)
+        return errors[:, :23], np.zeros(len(words), bool)
+
+
+def subsets(items: int, size: int) -> Array:
+    """Every way to choose `size` of `items`, each in a row in rising order."""
+    chosen = itertools.chain.from_iterable(itertools.combinations(range(items), size))
+    return np.fromiter(chosen, np.int16).reshape(-1, size)

@@ -1,0 +1,200 @@
+"""Convolutional codes of rate 1/n, with their puncturing and their Viterbi decoder."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...sampling import checks
+from ...sampling.arrays import Array, Rng
+from ...sampling.fields import Option
+from .base import DECISION, Code
+from .decisions import Quantizer
+from .spectrum import Spectrum, free_distance, is_catastrophic, spectrum_of
+from .trellis import MAX_NODES, Section, Trellis, Window, stacked, window_of
+
+MAX_CONSTRAINT_LENGTH, MAX_GENERATORS, MAX_PERIOD, MAX_TRACEBACK = 13, 8, 32, 1000
+
+
+def _octal(name: str, value: Any) -> str:
+    # A number is refused, because 171 and 0o171 could not be told apart.
+    if not isinstance(value, str):
+        raise checks.refuse(name, value, 'octal text in quotes, such as "171"')
+    digits = value.strip().lower().removeprefix("0o")
+    if not re.fullmatch("0*[1-7][0-7]*", digits):
+        raise checks.refuse(name, value, "octal, with the digits 0 to 7 only, and not zero")
+    return digits.lstrip("0")
+
+
+def _pattern(name: str, value: Any) -> tuple[int, ...]:
+    if isinstance(value, str) and re.fullmatch("[01]+", value.strip()):
+        return tuple(map(int, value.strip()))
+    return checks.list_of(checks.whole(0, 1))(f"each row of {name}", value)
+
+
+@dataclass(frozen=True)
+class ConvolutionalCode(Code):
+    """`generators` are octal, with the current input as the top bit.
+
+    >>> code = ConvolutionalCode(["171", "133"])
+    >>> "".join(map(str, code.encode([1]))), code.free_distance
+    ('11101111000111', 10)
+    """
+
+    generators: Annotated[
+        Sequence[str], Option(checks.list_of(_octal), "For convolutional: octal, with the current input on top.")
+    ]
+    _: KW_ONLY
+    feedback: Annotated[str | None, Option(_octal, "The octal feedback of a recursive code.")] = None
+    puncture: Annotated[
+        Sequence[Sequence[int]] | None, Option(checks.list_of(_pattern), "A row for each generator; 1 is sent.")
+    ] = None
+    decision: Annotated[str, DECISION] = "soft"
+    soft_bits: Annotated[int | None, Option(checks.whole(1, 12), "Quantize soft decisions to this many bits.")] = None
+    clip: Annotated[
+        float | None, Option(checks.between(0.01, 100), "The quantizer's range over the noiseless amplitude: 2.")
+    ] = None
+    traceback: Annotated[
+        int | None, Option(checks.whole(1, MAX_TRACEBACK), "Decide each bit this many steps later. Unlimited.")
+    ] = None
+    frame_bits: Annotated[
+        int | None, Option(checks.whole(1), "Information bits in a frame with a zero tail. Endless.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_encoder()
+        if self.decision == "hard" and self.soft_bits is not None:
+            raise checks.InputError('soft_bits would be ignored with decision = "hard"')
+        if self.soft_bits is None and self.clip is not None:
+            raise checks.InputError("clip would be ignored without soft_bits")
+        if self.soft_bits is not None and self.clip is None:
+            self._set("clip", Quantizer().clip)
+        most = MAX_NODES >> self._memory
+        if (self.frame_bits or 0) > most:
+            raise checks.refuse("frame_bits", self.frame_bits, f"at most {most:,} at this constraint length")
+
+    def _check_encoder(self) -> None:
+        generators, rows = list(self.generators), self.puncture
+        if not 2 <= len(generators) <= MAX_GENERATORS:
+            raise checks.refuse("generators", generators, f"2 to {MAX_GENERATORS} octal numbers")
+        if not 2 <= self.constraint_length <= MAX_CONSTRAINT_LENGTH:
+            raise checks.InputError(
+                f"generators {generators} have a constraint length of {self.constraint_length}, and it must be from 2 "
+                f"to {MAX_CONSTRAINT_LENGTH}: the limit on the trellis is {2 ** (MAX_CONSTRAINT_LENGTH - 1):,} states"
+            )
+        if self.feedback and int(self.feedback, 8).bit_length() < self.constraint_length:
+            raise checks.refuse("feedback", self.feedback, "as long as the longest generator, in bits")
+        if rows and (len(rows) != len(generators) or len(set(map(len, rows))) > 1 or len(rows[0]) > MAX_PERIOD):
+            raise checks.refuse("puncture", rows, f"a row for each generator, all of one length up to {MAX_PERIOD}")
+        if not self._sent.any(axis=0).all() or self._sent.sum() <= self._period:
+            raise checks.refuse("puncture", rows, "a pattern with a 1 in every column, and a rate below 1")
+        if is_catastrophic(stacked([self._section(np.ones(len(generators), bool))])):
+            raise checks.InputError(
+                f"generators {generators} are catastrophic: they share a factor, so a few channel errors can cause "
+                "endless bit errors"
+            )
+        if rows and is_catastrophic(self._trellis):
+            raise checks.InputError(
+                f"puncture {[list(row) for row in rows]} makes this code catastrophic: a wrong path can send the "
+                "same bits as the right one for ever"
+            )
+
+    @property
+    def constraint_length(self) -> int:
+        return max(int(taps, 8).bit_length() for taps in (*self.generators, self.feedback or "1"))
+
+    @property
+    def rate(self) -> float:
+        if self.frame_bits is None:
+            return self._period / int(self._sent.sum())
+        return self.frame_bits / int(self._frame(self.frame_bits).symbols[-1])
+
+    @cached_property
+    def free_distance(self) -> int:
+        return free_distance(self._trellis)
+
+    @property
+    def distance(self) -> int:
+        return self.free_distance
+
+    def spectrum(self, terms: int = 5) -> Spectrum:
+        """The first `terms` distances that error events have, summed over one period of the puncturing.
+
+        >>> ConvolutionalCode(["171", "133"]).spectrum(3)
+        Spectrum(distances=(10, 12, 14), events=(11, 38, 193), bit_errors=(36, 211, 1404))
+        """
+        return spectrum_of(self._trellis, checks.whole(1, 20)("terms", terms))
+
+    def conventions(self) -> str:
+        frames = "The zero tail counts in the rate." if self.frame_bits else "The stream is endless."
+        depth = f"Each bit is decided {self.traceback} steps later, from the best state." if self.traceback else ""
+        return f"Generators are octal, with the current input as the top bit. Ties are fair. {frames} {depth}".strip()
+
+    @property
+    def _memory(self) -> int:
+        return self.constraint_length - 1
+
+    @property
+    def _period(self) -> int:
+        return len(self.puncture[0]) if self.puncture else 1
+
+    @property
+    def _sent(self) -> Array:
+        return np.array(self.puncture or [[1]] * len(self.generators), bool)
+
+    @property
+    def _frame_bits(self) -> int | None:
+        return self.frame_bits
+
+    @property
+    def _quantizer(self) -> Quantizer:
+        return Quantizer(1 if self.decision == "hard" else self.soft_bits, self.clip or Quantizer().clip)
+
+    @cached_property
+    def _trellis(self) -> Trellis:
+        return stacked([self._section(sent) for sent in self._sent.T])
+
+    def _section(self, sent: Array) -> Section:
+        # The register's top bit is the newest. All but its lowest are the new state, and all but its top the old.
+        registers = np.arange(2 << self._memory).reshape(-1, 2)
+        taps = [int(generator, 8) for generator, kept in zip(self.generators, sent, strict=True) if kept]
+        labels = sum((np.bitwise_count(registers & tap) & 1) << place for place, tap in enumerate(taps))
+        feedback = int(self.feedback, 8) if self.feedback else 1 << self._memory
+        bits = np.bitwise_count(registers & feedback) & 1
+        return Section(registers % len(registers), np.asarray(labels), bits, len(taps))
+
+    def _frame(self, bits: int) -> Window:
+        return window_of(self._trellis, range(bits + self._memory), range(bits))
+
+    def _encode(self, bits: Array) -> Array:
+        memory, steps = self._memory, bits.shape[1] + self._memory
+        line = np.pad(bits, ((0, 0), (memory, memory)))
+        if self.feedback:
+            delays = np.array(self._delays(self.feedback)[1:], int)
+            for time in range(memory, steps):
+                line[:, time] ^= np.bitwise_xor.reduce(line[:, time - delays], axis=1)
+        coded = np.zeros((len(self.generators), len(bits), steps), np.uint8)
+        for output, generator in zip(coded, self.generators, strict=True):
+            for delay in self._delays(generator):
+                output ^= line[:, memory - delay : memory - delay + steps]
+        frames = np.stack(list(coded), axis=-1).reshape(len(bits), -1)
+        return frames.compress(np.resize(self._sent.T, frames.shape[1]), axis=1) if self.puncture else frames
+
+    def _delays(self, taps: str) -> list[int]:
+        return [delay for delay in range(self.constraint_length) if int(taps, 8) >> (self._memory - delay) & 1]
+
+    def _decode(self, received: Array, rng: Rng) -> tuple[Array, bool]:
+        bits = int(np.searchsorted(self._frame(received.shape[1]).symbols, received.shape[1])) - self._memory
+        if bits < 1 or self._frame(bits).symbols[-1] != received.shape[1]:
+            raise checks.InputError(f"received has {received.shape[1]:,} values, which is no frame with its zero tail")
+        return self._decide(self._quantizer.jittered(self._quantizer.read(received), rng), bits), False
+
+    def _decide(self, readings: Array, bits: int) -> Array:
+        from ..kernels import lanes
+
+        branches = lanes.decode(self._trellis, self._frame(bits), readings, self.traceback or 0)
+        return self._trellis.bits.take(branches)[:, :bits]

@@ -1,0 +1,46 @@
+"""CommPy's convolutional codes, read from their tables."""
+
+from typing import Any
+
+import numpy as np
+
+from ...sampling import checks
+from .base import Code
+from .convolutional import ConvolutionalCode
+
+
+def check_code(name: str, value: Any) -> Code:
+    if hasattr(value, "next_state_table") and hasattr(value, "output_table"):
+        return _from_trellis(value)
+    if not isinstance(value, Code):
+        raise checks.refuse(name, value, 'a code, such as comms.ConvolutionalCode(["171", "133"]), or a CommPy Trellis')
+    return value
+
+
+def _from_trellis(trellis: Any) -> ConvolutionalCode:
+    """The shortest input that leaves state 0 and returns is the feedback, and its outputs are the generators."""
+    if trellis.k != 1:
+        raise checks.InputError(f"code: this Trellis has rate {trellis.k}/{trellis.n}, and only rate 1/n is supported")
+    following, memory = np.asarray(trellis.next_state_table), int(trellis.total_memory)
+    inputs = {int(following[0, 1]): "1"}
+    for _ in range(memory):
+        inputs = {int(following[state, bit]): bits + str(bit) for state, bits in inputs.items() for bit in (0, 1)}
+    unreadable = checks.InputError("code: this Trellis is no linear shift register, so it has no generators")
+    if 0 not in inputs:
+        raise unreadable
+    feedback = int(inputs[0], 2)
+    generators = [f"{int(''.join(map(str, taps)), 2):o}" for taps in _outputs(trellis, list(map(int, inputs[0]))).T]
+    code = ConvolutionalCode(generators, feedback=None if feedback == 1 << memory else f"{feedback:o}")
+    trial = np.random.default_rng(0).integers(2, size=16 << memory)
+    if (code.encode(trial)[: len(trial) * trellis.n] != _outputs(trellis, trial).ravel()).any():
+        raise unreadable
+    return code
+
+
+def _outputs(trellis: Any, bits: Any) -> Any:
+    """A row for each input bit."""
+    state, labels = 0, []
+    for bit in bits:
+        labels.append(trellis.output_table[state][bit])
+        state = trellis.next_state_table[state][bit]
+    return np.array(labels)[:, None] >> np.arange(trellis.n)[::-1] & 1

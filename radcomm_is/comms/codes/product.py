@@ -1,0 +1,87 @@
+"""Turbo product codes."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from ...sampling import checks
+from ...sampling.arrays import Array, Rng
+from ...sampling.fields import Option
+from .base import Code, require_length
+from .block import DIMENSION, LENGTH, BchCode
+
+if TYPE_CHECKING:
+    from ..kernels.chase import Decoder
+
+MAX_LENGTH, MAX_PARITY_BITS = 256, 21
+
+
+@dataclass(frozen=True)
+class ProductCode(Code):
+    """The square product of the (n, k) BCH code, sent row by row and decoded by Chase–Pyndiah.
+
+    >>> code = ProductCode(32, 26)
+    >>> round(code.rate, 3), code.distance
+    (0.66, 16)
+    """
+
+    n: Annotated[int, LENGTH]
+    k: Annotated[int, DIMENSION]
+    _: KW_ONLY
+    iterations: Annotated[int, Option(checks.whole(1, 64), "Passes over the columns and then the rows.")] = 8
+    chase_bits: Annotated[int, Option(checks.whole(1, 10), "The weakest bits of a line, which are flipped.")] = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        length = self._line._cyclic_length
+        if self.n > MAX_LENGTH or length - self.k > MAX_PARITY_BITS:
+            raise checks.InputError(
+                f"({self.n}, {self.k}) is too large for a product code: the limits are n = {MAX_LENGTH}, and "
+                f"{MAX_PARITY_BITS} parity bits beside the overall one"
+            )
+        checks.whole(1, length)("chase_bits", self.chase_bits)
+
+    @property
+    def rate(self) -> float:
+        return self._line.rate**2
+
+    @property
+    def distance(self) -> int:
+        return self._line.distance**2
+
+    def conventions(self) -> str:
+        return "An iteration decodes the columns and then the rows. A frame is in error when an information bit is."
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return "translation", "error-event"
+
+    @property
+    def _frame_bits(self) -> int:
+        return self.k**2
+
+    @cached_property
+    def _line(self) -> BchCode:
+        return BchCode(self.n, self.k, decision="hard")
+
+    @property
+    def _decoder(self) -> "Decoder":
+        from ..kernels.chase import Decoder
+
+        return Decoder(np.array(self._line._syndromes), self._line._error_table, self.chase_bits, 2 * self.iterations)
+
+    def _encode(self, bits: Array) -> Array:
+        require_length("bits", bits, self.k**2)
+        square = bits.reshape(-1, self.k, self.k)
+        for _ in range(2):
+            square = self._line._encode(square.reshape(-1, self.k)).reshape(len(bits), -1, self.n).swapaxes(1, 2)
+        return square.reshape(len(bits), -1)
+
+    def _decode(self, received: Array, rng: Rng) -> tuple[Array, bool]:
+        from ..kernels import chase
+
+        require_length("received", received, self.n**2)
+        decided, _ = chase.decode(self._decoder, received.reshape(-1, self.n, self.n), np.zeros(len(received), bool))
+        return decided[:, : self.k, : self.k].reshape(len(received), -1), False
