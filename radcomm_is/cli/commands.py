@@ -42,7 +42,11 @@ def _commands() -> click.Group:
     group = click.Group(
         help="Bit error rates and false-alarm rates of 1e-9 and below, by importance sampling.",
         epilog="Exit status: 0 converged, 2 bad input, 3 some point did not converge, 130 interrupted.",
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "max_content_width": 110,
+            "token_normalize_func": flags.plain_name,
+        },
     )
     click.version_option(__version__)(group)
     shared = [
@@ -66,7 +70,7 @@ def _run(as_json: bool, out: Sequence[Path], plot: Path | None, scenario: Path |
     given: Mapping[str, Any] = (
         read_scenario(scenario) if scenario else {"task": str(context.command.name).replace("-", "_")}
     )
-    parsed = Scenario.parse(with_settings(given, flags.settings(context)))
+    parsed = Scenario.parse(with_settings(given, flags.settings(context)), scenario.parent if scenario else Path())
     for path in out:
         require_savable("--out", path, parsed.document["task"])
     if plot:

@@ -8,12 +8,14 @@ from typing import Any
 import click
 
 from ..files.tasks import Table, Task
+from ..files.text import with_plain_signs
 from ..sampling.checks import refuse
 from ..sampling.fields import options_of
 
 PATH = click.Path(path_type=Path, readable=False)
 AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
-
+# These stay text, though they may look like a number or a list.
+VERBATIM_KEYS = ("file", "variable", "decimal")
 # Their digits are octal, or rows of bits, so they are no numbers.
 DIGIT_KEYS = ("code.generators", "code.feedback", "code.puncture")
 
@@ -35,7 +37,7 @@ def parse_value(text: str) -> Any:
     >>> parse_value("0:18:2"), parse_value("kaiser, 8"), parse_value("1e-9")
     ({'start': 0, 'stop': 18, 'step': 2}, ['kaiser', 8], 1e-09)
     """
-    text = text.strip().replace("−", "-")
+    text = with_plain_signs(text).strip()
     if "," in text or text.startswith("["):
         return [parse_value(item) for item in text.strip("[]").split(",") if item.strip()]
     if text.count(":") == 2:
@@ -48,12 +50,22 @@ def parse_value(text: str) -> Any:
     return text
 
 
+def plain_name(name: str) -> str:
+    """A command or a flag may be typed in any letter case, and with underscores as its key has them."""
+    return name.lower().replace("_", "-")
+
+
 class Flag(click.Option):
     """A flag that sets the dotted scenario key `key`."""
 
     def __init__(self, flag: str, key: str, help: str) -> None:
         super().__init__([f"--{flag.replace('_', '-')}", key.replace(".", "__")], help=help, metavar="X")
         self.key = key
+
+    def value_of(self, text: str) -> Any:
+        if self.key in DIGIT_KEYS:
+            return parse_digits(self.key, text)
+        return text if self.key.rpartition(".")[2] in VERBATIM_KEYS else parse_value(text)
 
 
 def table_flags(table: Table) -> list[Flag]:
@@ -64,6 +76,7 @@ def table_flags(table: Table) -> list[Flag]:
     for cls in classes.values() if isinstance(classes, Mapping) else [classes]:
         for key, option in options_of(cls).items():
             helps.setdefault(key, option.help)
+    helps |= {key: option.help for key, option in table.file_options.items()}
     names = {"type": table.name} | ({"taps": "equalizer_taps"} if table.name == "equalizer" else {})
     return [Flag(names.get(key, key), f"{table.name}.{key}", help) for key, help in helps.items()]
 
@@ -78,12 +91,9 @@ def task_flags(task: Task) -> list[Flag]:
 
 def settings(context: click.Context) -> dict[str, Any]:
     """The dotted keys that the command's flags set."""
-    given = {flag.key: context.params[flag.name or ""] for flag in context.command.params if isinstance(flag, Flag)}
-    values = {
-        key: parse_digits(key, text) if key in DIGIT_KEYS else parse_value(text)
-        for key, text in given.items()
-        if text is not None
-    }
+    flags = [flag for flag in context.command.params if isinstance(flag, Flag)]
+    given = {flag.key: context.params[flag.name or ""] for flag in flags}
+    values = {flag.key: flag.value_of(given[flag.key]) for flag in flags if given[flag.key] is not None}
     for key, value in values.items():
         numeric = isinstance(value, dict) and not any(isinstance(part, str) for part in value.values())
         # MATLAB's order would otherwise run one point without a word.

@@ -11,6 +11,7 @@ from ..sampling.checks import InputError
 from ..sampling.estimate import Curve
 from ..version import __version__
 from .c_header import header_text
+from .matlab import mat_bytes
 from .rows import csv_text
 from .text import replacing, require_writable
 
@@ -38,9 +39,9 @@ class Result(Curve):
         """Write the result in the format that the extension names. The file is replaced whole or not at all."""
         path = Path(path)
         require_savable("path", path, self.scenario["task"])
-        text = WRITERS[path.suffix.lower()](self.to_dict(), path.stem)
+        content = WRITERS[path.suffix.lower()](self.to_dict(), path.stem)
         with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8", newline="")
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def require_savable(option: str, path: Path, task: str) -> None:
@@ -54,8 +55,9 @@ def json_text(document: Mapping[str, Any]) -> str:
 
 
 # Each takes the result's document and the file's name.
-WRITERS: dict[str, Callable[[Mapping[str, Any], str], str]] = {
+WRITERS: dict[str, Callable[[Mapping[str, Any], str], str | bytes]] = {
     ".json": lambda document, _: json_text(document),
     ".csv": lambda document, _: csv_text(document),
+    ".mat": lambda document, _: mat_bytes(document),
     ".h": header_text,
 }

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import math
 import os
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +15,12 @@ from ..sampling.fields import Checked
 from ..sampling.options import RunKeywords, RunOptions, scenario_keys
 from ..sampling.question import MAX_AXIS_POINTS, Question, expand_range
 from ..sampling.runner import Point
+from .readings import Readings, sweeps_files
 from .result import Result
+from .stored import about
 from .tasks import RUN, TASKS, Task
 from .text import read_text
+from .typed import parse_toml, tidied
 
 FORMAT = 1
 MAX_BYTES = 2**24
@@ -34,7 +36,8 @@ class Scenario:
     values: tuple[Any, ...]
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Scenario":
+    def parse(cls, given: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
+        """Any file that `given` names is read now, from `folder`."""
         if given.get("format", FORMAT) != FORMAT:
             raise checks.refuse("format", given["format"], f"{FORMAT} for this version of radcomm_is")
         if "task" not in given:
@@ -42,24 +45,29 @@ class Scenario:
         name = checks.one_of(*TASKS)("task", given["task"])
         task = TASKS[name]
         tables = [table.name for table in task.tables]
-        checks.known_keys(
-            given, ["format", "task", *task.axes, *task.keys, *tables, "sweep", "run"], f"the {name} task"
-        )
+        keys = ["format", "task", *task.axes, *task.keys, *tables, "sweep", "run"]
+        checks.known_keys(given, keys + ["readings"] * ("channel" in tables), f"the {name} task")
         axes = [axis for axis in task.axes if axis in given]
         if len(axes) != 1:
             raise checks.InputError(f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}")
 
         options, sweep = RUN.build(given.get("run")), _sweep(given.get("sweep", {}), task)
-        questions, described = [], []
+        readings, by_file = Readings(folder, given.get("readings")), sweeps_files(sweep)
+        questions, described, values = [], [], tuple[Any, ...]()
         for combination in itertools.product(*sweep.values()):
             settings = dict(zip(sweep, combination, strict=True))
-            parts = _build(task, with_settings(given, settings))
-            questions.append((plain(settings), task.question(parts, options, axes[0])))
+            resolved, reading = readings.resolve(with_settings(given, settings))
+            parts = _build(task, resolved)
+            question = task.question(parts, options, axes[0])
+            values = values or question.axis_values(given[axes[0]])
+            _require_size(len(values) * math.prod(map(len, sweep.values())))
+            questions.append((plain(settings), reading.noted_on(question) if reading else question))
             described.append(_describe(task, parts))
-        values = questions[0][1].axis_values(given[axes[0]])
-        _require_size(len(values) * len(questions))
+            if reading and by_file:
+                described[-1]["channel"] = reading.in_place_of_taps(described[-1]["channel"])
         document = {"format": FORMAT, "task": name, axes[0]: values, **_shared(described, sweep)}
         document |= {"sweep": sweep} if sweep else {}
+        document |= {"readings": [reading.to_table() for reading in readings.used.values()]} if by_file else {}
         return cls(plain(document | {"run": options.to_table()}), options, tuple(questions), values)
 
     def __len__(self) -> int:
@@ -84,18 +92,19 @@ def run(scenario: str | os.PathLike[str] | Mapping[str, Any], **options: Unpack[
     """
     if not isinstance(scenario, Mapping | str | os.PathLike):
         raise checks.refuse("scenario", scenario, "the path of a TOML file, or a mapping")
-    given = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
+    if isinstance(scenario, Mapping):
+        given, folder = tidied(scenario), Path()
+    else:
+        given, folder = read_scenario(Path(scenario)), Path(scenario).parent
     settings = {f"run.{key}": value for key, value in scenario_keys(options).items()}
-    parsed = Scenario.parse(with_settings(given, settings))
+    parsed = Scenario.parse(with_settings(given, settings), folder)
     return parsed.result(tuple(parsed.estimates()))
 
 
 def read_scenario(path: Path) -> dict[str, Any]:
-    try:
-        # Text copied from a web page has no-break spaces.
-        return tomllib.loads(read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise checks.InputError(f"{path}: not valid TOML: {error}") from None
+    text = read_text(path, MAX_BYTES)
+    with about(path):
+        return tidied(parse_toml(text))
 
 
 def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,16 +21,21 @@ from ..sampling import checks
 from ..sampling.fields import Checked, Option, options_of
 from ..sampling.options import RunOptions
 from ..sampling.question import Question
+from .readings import FILE_OPTIONS
 
 
 @dataclass(frozen=True)
 class Table:
-    """A scenario table. Its `type` key picks one of `classes`, unless there is a single class."""
+    """A scenario table. Its `type` key picks one of `classes`, unless there is a single class.
+
+    `file_options` are the keys that have been turned into numbers by the time that it is built.
+    """
 
     name: str
     classes: Mapping[str, type[Checked]] | type[Checked]
     default: Mapping[str, Any] | None = None
     optional: bool = False
+    file_options: Mapping[str, Option] = dataclasses.field(default_factory=dict)
 
     def build(self, given: Any) -> Any:
         given = self.default if given is None else given
@@ -54,7 +59,7 @@ class Table:
                     raise checks.InputError(
                         f"{key!r} is not an option of {place}, but of the {self.name} {' or '.join(takers)}"
                     )
-        checks.known_keys(keys, options, place)
+        checks.known_keys(keys, [*options, *self.file_options], place)
         for field in dataclasses.fields(cls):
             if field.default is dataclasses.MISSING and field.name not in keys:
                 raise checks.InputError(f"{field.name} is missing from {place}. {options[field.name].help}")
@@ -104,7 +109,7 @@ def _engagement(parts: Mapping[str, Any], options: RunOptions) -> Engagement:
 
 RUN = Table("run", RunOptions, {})
 LINK_TABLES = (
-    Table("channel", CHANNELS, {"type": "awgn"}),
+    Table("channel", CHANNELS, {"type": "awgn"}, file_options=FILE_OPTIONS),
     Table("equalizer", EQUALIZERS, optional=True),
     Table("code", CODES, optional=True),
 )

@@ -69,7 +69,10 @@ def _conventions(points: Sequence["Estimate"]) -> list[str]:
 
 
 def warning_lines(points: Sequence["Estimate"]) -> list[str]:
-    return [f"{place(point.at)}: {warning}" if point.at else warning for point in points for warning in point.warnings]
+    """What holds for every point of several is said once."""
+    common = [line for line in points[0].warnings if all(line in p.warnings for p in points)] if len(points) > 1 else []
+    own = [(point.at, line) for point in points for line in point.warnings if line not in common]
+    return [*common, *(f"{place(at)}: {line}" if at else line for at, line in own)]
 
 
 def sentence(point: "Estimate") -> str:
