@@ -18,6 +18,8 @@ AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
 VERBATIM_KEYS = ("file", "variable", "decimal")
 # Their digits are octal, or rows of bits, so they are no numbers.
 DIGIT_KEYS = ("code.generators", "code.feedback", "code.puncture")
+# Another table has a key of the same name, so these flags start with their table's.
+PREFIXED_KEYS = ("equalizer.taps", "code.feedback")
 
 
 def parse_digits(key: str, text: str) -> Any:
@@ -69,7 +71,7 @@ class Flag(click.Option):
 
 
 def table_flags(table: Table) -> list[Flag]:
-    """--TABLE sets the table's type, and --KEY any other key. --taps is the channel's."""
+    """--TABLE sets the table's type, and --KEY any other key."""
     helps, classes = {}, table.classes
     if isinstance(classes, Mapping):
         helps["type"] = ", ".join(classes) + "."
@@ -77,7 +79,9 @@ def table_flags(table: Table) -> list[Flag]:
         for key, option in options_of(cls).items():
             helps.setdefault(key, option.help)
     helps |= {key: option.help for key, option in table.file_options.items()}
-    names = {"type": table.name} | ({"taps": "equalizer_taps"} if table.name == "equalizer" else {})
+    names = {key: f"{table.name}_{key}" for key in helps if f"{table.name}.{key}" in PREFIXED_KEYS} | {
+        "type": table.name
+    }
     return [Flag(names.get(key, key), f"{table.name}.{key}", help) for key, help in helps.items()]
 
 

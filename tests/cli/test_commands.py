@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from radcomm_is.cli import main, progress
+from radcomm_is.cli import commands, main, progress
 from radcomm_is.files.scenario import Scenario
 
 THRESHOLD = "threshold --detector ca --cells 16 --law envelope --clutter rayleigh --pfa 1e-9 --seed 1"
@@ -137,3 +137,9 @@ def test_detect_refuses_a_damaged_or_pickled_file(command, tmp_path, damage):
     status, _, err = command("detect data.npy --detector ca --cells 4 --law square --multiplier 5")
     assert status == 2
     assert "data.npy" in err
+
+
+def test_no_two_keys_share_a_flag():
+    for each in commands._commands().commands.values():
+        names = [name for parameter in each.params for name in parameter.opts]
+        assert len(names) == len(set(names)), each.name
