@@ -12,7 +12,7 @@ from ..sampling.checks import InputError
 SPREADSHEET_ERROR = r"#(?:N/?[AV]\b|[A-Z/0]+[!?]|#+$)"
 COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#|%|!|//)")
 EMPTY = re.compile(r"""[\s,;|"'\[\]]*""")
-NUMBER_START = re.compile(rf"[-+]?[.,]?\d|{SPREADSHEET_ERROR}|(?i:[-+]?(?:nan|inf|infinity|n/?a|null|none)$)")
+NUMBER_START = re.compile(rf"\(?[-+]?[.,]?\d|{SPREADSHEET_ERROR}|(?i:[-+]?(?:nan|inf|infinity|n/?a|null|none)$)")
 SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:[eE][-+]?\d+)?[ijIJ]\b)")
 WITH_DECIMAL_COMMA = re.compile(r"\(?(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?[ijIJ]?(?![\d,])){1,2}\)?")
 # No list of whole numbers has "-0," or ",05" in it.
@@ -63,8 +63,8 @@ class Dialect:
         except ValueError:
             cell = SPACED_COMPLEX.sub(r"\1", cell).lower().replace("+-", "-")
         try:
-            # A bare i or j is a column's name.
-            return complex(cell.replace("i", "j").replace("d", "e")) if re.search(r"[\d.][ij]|\)$|\dd", cell) else None
+            # A bare i or j is a column's name, and a spreadsheet's (0.25) may be negative.
+            return complex(cell.replace("i", "j").replace("d", "e")) if re.search(r"[\d.][ij]|\dd", cell) else None
         except ValueError:
             return None
 

@@ -25,7 +25,7 @@ def from_sheet(sheet: Sheet, column: Any) -> Stored:
         return picked(table, column, sheet.places, names)
     if parts := _complex_parts(names):
         return table.columns(parts)
-    values = sheet.values[:, 1:] if _starts_with_index(sheet, names) else sheet.values
+    values = np.delete(sheet.values, _index_column(sheet, names), axis=1)
     named = not all(name.isdigit() for name in names[1:])
     if 1 in values.shape or (values.shape[1] >= MATRIX_COLUMNS and not named):
         return dataclasses.replace(Stored.of(values), warnings=sheet.warnings)
@@ -61,9 +61,11 @@ def _complex_parts(names: Sequence[str]) -> list[int]:
     return real + imaginary if len(real) == len(imaginary) == 1 and real != imaginary else []
 
 
-def _starts_with_index(sheet: Sheet, names: Sequence[str]) -> bool:
-    """Whether the first of several columns counts the rows. Two rows could do so by chance."""
-    first = sheet.values[:, 0]
-    counts = first[0] == round(first[0].real) and bool((np.diff(first) == 1).all())
-    sure = len(first) > 2 or (bool(names) and names[0].lower() in INDEX_NAMES)
-    return len(sheet.places) > 1 and counts and sure
+def _index_column(sheet: Sheet, names: Sequence[str]) -> list[int]:
+    """The one of several columns that counts the rows, if any. Two rows could do so by chance."""
+    named = [at for at, name in enumerate(names) if name.lower() in INDEX_NAMES]
+    for at in [*named, *[0] * (len(sheet.values) > 2)] if len(sheet.places) > 1 else ():
+        column = sheet.values[:, at]
+        if column[0] == round(column[0].real) and (np.diff(column) == 1).all():
+            return [at]
+    return []

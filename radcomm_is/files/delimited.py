@@ -14,13 +14,14 @@ import numpy as np
 from ..sampling.arrays import Array
 from ..sampling.checks import InputError
 from ..sampling.tables import printable
-from .cells import COMMENT, NUMBER_START, Dialect, content_lines, dialect_of
+from .cells import COMMENT, NUMBER_START, PADDING, Dialect, content_lines, dialect_of
 from .text import read_text, with_plain_signs
 
 MAX_BYTES = 2**28
 # The lines from which a table's form is judged.
 FIRST_LINES = 500
 DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b")
+LONE_NUMBER = re.compile(r"\b\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,10 @@ def read_sheet(path: Path, decimal: str | None) -> Sheet:
     warnings = [
         f"Line {number} of {printable(path.name)} has a number in it, but was taken for a heading and left out."
         for number, cells in above
-        if len(cells) == len(pattern) and any(_pattern(cells, dialect)) and not _numbers_columns(cells)
+        if _could_be_data(cells, pattern, dialect, next_to_data=number == above[-1][0])
     ]
+    if above and len(above) < len(first) and (name := _unfilled(first[len(above) - 1][1], first[len(above)][1])):
+        warnings.append(f"The column {name!r} of {printable(path.name)} has no values.")
     return Sheet(values, tuple(np.flatnonzero(pattern).tolist()), tuple(header), tuple(warnings))
 
 
@@ -86,6 +89,22 @@ def _is_heading(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect)
     return not numeric[pattern.index(True)]
 
 
+def _could_be_data(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect, next_to_data: bool) -> bool:
+    """Whether a heading has a cell that is a number or, just above the data, one like "about 0.1"."""
+    if _numbers_columns(cells):
+        return False
+    # Spaces cut such a cell in two.
+    if next_to_data and len(cells) - len(pattern) in (0, dialect.delimiter is None):
+        return any(map(LONE_NUMBER.search, cells))
+    return len(cells) == len(pattern) and any(_pattern(cells, dialect))
+
+
+def _unfilled(header: str, row: str) -> str | None:
+    """The name of the last column, if the first row leaves it empty."""
+    mark = next((mark for mark in ";|\t," if row.rstrip(" ").endswith(mark)), None)
+    return header.rpartition(mark)[2].strip(PADDING) if mark and header.count(mark) == row.count(mark) else None
+
+
 def _names_columns(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect) -> bool:
     return len(cells) == len(pattern) and (_numbers_columns(cells) or not any(_pattern(cells, dialect)))
 
@@ -101,9 +120,8 @@ def _numbers(lines: Iterable[tuple[int, str]], pattern: Sequence[bool], dialect:
     for number, line in lines:
         cells = dialect.cells(line)
         if len(cells) != len(pattern):
-            raise InputError(
-                f"line {number}: {line.strip()[:40]!r} has {len(cells)} cells, and other rows have {len(pattern)}"
-            )
+            count = f"{len(cells)} cell" + "s" * (len(cells) != 1)
+            raise InputError(f"line {number}: {line.strip()[:40]!r} has {count}, and other rows have {len(pattern)}")
         for cell in itertools.compress(cells, pattern):
             value = dialect.number(cell)
             if value is None or not cmath.isfinite(value):

@@ -37,6 +37,7 @@ FORMS = {
     "comments": "# by hand\n% and again\n" + CLEAN,
     "pandas index": ",0\n0,0.1\n1,-0.25\n2,1.0\n3,0.5\n",
     "index and tabs": "0\t0.1\n1\t-0.25\n2\t1\n3\t0.5\n",
+    "index last": "gain,tap\n0.1,0\n-0.25,1\n1,2\n0.5,3\n",
     "row labels": "pre2,0.1\npre1,-0.25\nmain,1\npost1,0.5\n",
     "empty rows": "\n0.1,,\n,,\n-0.25,,\n\n1,,\n0.5,,\n\n",
     "one row": "0.1, -0.25, 1, 0.5",
@@ -48,6 +49,7 @@ FORMS = {
 }
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_same_taps(read, form):
     assert read(FORMS[form]) == TAPS
@@ -97,6 +99,8 @@ def test_a_file_with_two_meanings_names_the_key_that_settles_it(read, content, k
         ("0.1\n0.2\noops\n0.3\n", "line 3: 'oops'"),
         ("0.1\n#N/A\n0.3\n", "line 2: '#N/A'"),
         ("0.1x\n0.2\n0.3\n", "line 1: '0.1x'"),
+        ("0.1\n(0.25)\n0.3\n", r"line 2: '\(0.25\)'"),
+        ("(0.25)\n0.1\n0.3\n", "line 1"),
         ("0.1\n0.2\n3e-", "line 3: '3e-'"),
         ("0,0.1\n1,0.2\n2", "line 3: '2' has 1 cell"),
         ("0.1,0.2,0.3\n0.1,,0.3\n0.1,0.2,0.3\n", "line 2: a cell is empty"),
@@ -109,9 +113,18 @@ def test_bad_input_names_the_file_the_line_and_the_cause(read, content, cause):
         read(content)
 
 
-def test_a_heading_that_could_be_data_is_not_dropped_silently(read):
-    with pytest.warns(UserWarning, match="Line 1 .* taken for a heading"):
-        assert read("gain,7\n0,0.5\n1,0.25\n2,0.125\n") == [0.5, 0.25, 0.125]
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ("gain,7\n0,0.5\n1,0.25\n2,0.125\n", "Line 1 .* taken for a heading"),
+        ("about 0.1\n0.5\n0.25\n0.125\n", "Line 1 .* taken for a heading"),
+        ("taps\n<0.001\n0.5\n0.25\n0.125\n", "Line 2 .* taken for a heading"),
+        ("tap,real,imag\n0,0.5,\n1,0.25,\n2,0.125,\n", "'imag' .* has no values"),
+    ],
+)
+def test_what_could_be_data_is_not_dropped_silently(read, content, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        assert read(content) == [0.5, 0.25, 0.125]
 
 
 def test_a_wide_table_with_no_names_is_a_matrix(read, tmp_path):
