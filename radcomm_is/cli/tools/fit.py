@@ -12,8 +12,7 @@ from ...files.result import json_text
 from ...files.scenario import with_settings
 from ...files.tasks import DETECTOR, Table
 from ...files.text import require_writable
-from ...plot import saving
-from ...plot.exceedance import exceedance
+from ...plot import exceedance, saving
 from ...sampling import checks
 from .. import commands, flags
 
