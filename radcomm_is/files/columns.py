@@ -19,7 +19,8 @@ HOW_TO_PICK = "Pick one with column, by name or from 1, or two for real and imag
 
 
 def from_sheet(sheet: Sheet, column: Any) -> Stored:
-    table = dataclasses.replace(Stored.of(sheet.values), warnings=sheet.warnings)
+    warnings = sheet.warnings + sheet.column_warnings * (column is None)
+    table = dataclasses.replace(Stored.of(sheet.values), warnings=warnings)
     names = [sheet.header[place] for place in sheet.places] if sheet.header else []
     if column is not None:
         return picked(table, column, sheet.places, names)
@@ -28,7 +29,7 @@ def from_sheet(sheet: Sheet, column: Any) -> Stored:
     values = np.delete(sheet.values, _index_column(sheet, names), axis=1)
     named = not all(name.isdigit() for name in names[1:])
     if 1 in values.shape or (values.shape[1] >= MATRIX_COLUMNS and not named):
-        return dataclasses.replace(Stored.of(values), warnings=sheet.warnings)
+        return dataclasses.replace(Stored.of(values), warnings=warnings)
     listed = f" ({', '.join(names[:20])})" if names else ""
     raise checks.InputError(f'has {len(sheet.places)} columns of numbers{listed}. {HOW_TO_PICK}, or "all"')
 

@@ -20,18 +20,22 @@ from .text import read_text, with_plain_signs
 MAX_BYTES = 2**28
 # The lines from which a table's form is judged.
 FIRST_LINES = 500
-DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b")
+DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}(?!\d)|\d{1,2}:\d\d")
 LONE_NUMBER = re.compile(r"\b\d")
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`values` has the columns of numbers, whose places in the file, from 0, are `places`."""
+    """`values` has the columns of numbers, whose places in the file, from 0, are `places`.
+
+    `warnings` are about the rows that were left out, and `column_warnings` about the columns.
+    """
 
     values: Array
     places: tuple[int, ...]
     header: tuple[str, ...]
     warnings: tuple[str, ...]
+    column_warnings: tuple[str, ...]
 
 
 def read_sheet(path: Path, decimal: str | None) -> Sheet:
@@ -43,6 +47,10 @@ def read_sheet(path: Path, decimal: str | None) -> Sheet:
     rows = [(number, dialect.cells(line)) for number, line in first]
     pattern = _usual_pattern([cells for _, cells in rows], dialect)
     above = list(itertools.takewhile(lambda row: _is_heading(row[1], pattern, dialect), rows))
+    body = [cells for _, cells in rows[len(above) :]]
+    if len(body) == 1 and len(body[0]) == len(pattern):
+        # No other row shows that a word belongs among these numbers, so only those before them are labels.
+        pattern = tuple(itertools.accumulate((_like_number(cell, dialect) for cell in body[0]), max))
     values = _numbers(itertools.islice(content_lines(text), len(above), None), pattern, dialect)
 
     headings = [cells for _, cells in above] or _commented_header(text, first[0][0], dialect)
@@ -52,9 +60,19 @@ def read_sheet(path: Path, decimal: str | None) -> Sheet:
         for number, cells in above
         if _could_be_data(cells, pattern, dialect, next_to_data=number == above[-1][0])
     ]
-    if above and len(above) < len(first) and (name := _unfilled(first[len(above) - 1][1], first[len(above)][1])):
-        warnings.append(f"The column {name!r} of {printable(path.name)} has no values.")
-    return Sheet(values, tuple(np.flatnonzero(pattern).tolist()), tuple(header), tuple(warnings))
+    column_warnings = [
+        f"Column {place} of {printable(path.name)} was taken for labels and left out: {cell[:40]!r} is not a number."
+        for place, (cell, used) in enumerate(zip(body[0], pattern, strict=True) if body else (), 1)
+        if not used and _like_number(cell, dialect)
+    ]
+    if above and body and (name := _unfilled(first[len(above) - 1][1], first[len(above)][1])):
+        column_warnings.append(f"The column {name!r} of {printable(path.name)} has no values.")
+    places = tuple(np.flatnonzero(pattern).tolist())
+    return Sheet(values, places, tuple(header), tuple(warnings), tuple(column_warnings))
+
+
+def _like_number(cell: str, dialect: Dialect) -> bool:
+    return dialect.number(cell) is not None or bool(NUMBER_START.match(cell) and not DATE_OR_TIME.match(cell))
 
 
 def _pattern(cells: Sequence[str], dialect: Dialect) -> tuple[bool, ...]:
@@ -82,8 +100,7 @@ def _is_heading(cells: Sequence[str], pattern: Sequence[bool], dialect: Dialect)
     """A spoilt first row must not pass for a heading, so what starts like a number is data."""
     if _numbers_columns(cells):
         return True
-    numeric = [bool(NUMBER_START.match(cell) and not DATE.match(cell)) for cell in cells]
-    numeric = [like or is_number for like, is_number in zip(numeric, _pattern(cells, dialect), strict=True)]
+    numeric = [_like_number(cell, dialect) for cell in cells]
     if len(cells) != len(pattern):
         return not all(like for like, cell in zip(numeric, cells, strict=True) if cell)
     return not numeric[pattern.index(True)]

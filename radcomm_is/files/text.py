@@ -22,11 +22,12 @@ PLAIN_SIGNS = {"-": "\u2212\u2010\u2011\u2012\u2013", " ": "\xa0\u2007\u2009\u20
 def read_text(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            # A read reserves all that it is asked for, so only a pipe, which has no size, asks for the limit.
+            data = b"" if size > max_bytes else file.read(-1 if size else max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if too_large or len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MB")
     encoding = encoding_of(data)
     try:

@@ -40,6 +40,8 @@ FORMS = {
     "index last": "gain,tap\n0.1,0\n-0.25,1\n1,2\n0.5,3\n",
     "row labels": "pre2,0.1\npre1,-0.25\nmain,1\npost1,0.5\n",
     "empty rows": "\n0.1,,\n,,\n-0.25,,\n\n1,,\n0.5,,\n\n",
+    "time stamps": "".join(f"2024-05-01T10:00:0{at},10:0{at},{tap}\n" for at, tap in enumerate(TAPS)),
+    "one row with a label": "gain,0.1,-0.25,1,0.5",
     "one row": "0.1, -0.25, 1, 0.5",
     "one row of spaces": "  0.1   -0.25  1 0.5 \n",
     "one row of semicolons": "0,1;-0,25;1;0,5",
@@ -98,6 +100,9 @@ def test_a_file_with_two_meanings_names_the_key_that_settles_it(read, content, k
         ("0.1\n1e999\n0.3\n", "line 2: '1e999'"),
         ("0.1\n0.2\noops\n0.3\n", "line 3: 'oops'"),
         ("0.1\n#N/A\n0.3\n", "line 2: '#N/A'"),
+        ("0.1,oops,0.2,0.3", "line 1: 'oops'"),
+        ("gain,0.1x,0.2,0.3", "line 1: '0.1x'"),
+        ("0.1,,0.2,0.3", "line 1: a cell is empty"),
         ("0.1x\n0.2\n0.3\n", "line 1: '0.1x'"),
         ("0.1\n(0.25)\n0.3\n", r"line 2: '\(0.25\)'"),
         ("(0.25)\n0.1\n0.3\n", "line 1"),
@@ -120,6 +125,8 @@ def test_bad_input_names_the_file_the_line_and_the_cause(read, content, cause):
         ("about 0.1\n0.5\n0.25\n0.125\n", "Line 1 .* taken for a heading"),
         ("taps\n<0.001\n0.5\n0.25\n0.125\n", "Line 2 .* taken for a heading"),
         ("tap,real,imag\n0,0.5,\n1,0.25,\n2,0.125,\n", "'imag' .* has no values"),
+        ("re,im\n0.5,#REF!\n0.25,#REF!\n0.125,#REF!\n", "Column 2 .* '#REF!' is not a number"),
+        ("0.5;2 mV\n0.25;3 mV\n0.125;1 mV\n", "Column 2 .* '2 mV' is not a number"),
     ],
 )
 def test_what_could_be_data_is_not_dropped_silently(read, content, doubt):
