@@ -1,28 +1,15 @@
 import json
 import os
-import shlex
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from radcomm_is.cli import commands, main, progress
+from radcomm_is.cli import commands, progress
 from radcomm_is.files.scenario import Scenario
 
 THRESHOLD = "threshold --detector ca --cells 16 --law envelope --clutter rayleigh --pfa 1e-9 --seed 1"
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(line))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_the_table_states_its_conventions(command):

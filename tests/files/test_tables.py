@@ -1,11 +1,13 @@
 import csv
 import dataclasses
+import json
 import math
 import os
 import shutil
 import subprocess
 
 import pytest
+from scipy import io
 
 import radcomm_is as ris
 from tests.agreement import assert_agrees
@@ -48,14 +50,38 @@ def test_decibels_follow_the_law(law, decibels):
     assert point.sum_multiplier_db == pytest.approx(decibels * math.log10(point.value / 4), abs=1e-9)
 
 
-def test_csv_holds_the_same_numbers_and_no_formula(table, tmp_path):
-    with_text(table, "=1+1").save(tmp_path / "table.csv")
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", '=A1,"\n=A2'])
+def test_csv_holds_the_same_numbers_and_no_formula(table, tmp_path, text):
+    with_text(table, text).save(tmp_path / "table.csv")
     with (tmp_path / "table.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     assert [(float(row["value"]), float(row["fixed_pfa"])) for row in rows] == [
         (p.value, p.fixed_pfa.value) for p in table
     ]
-    assert rows[0]["label"] == "'=1+1"
+    assert rows[0]["label"] == "'" + text
+
+
+def test_mat_holds_the_same_numbers_and_the_document(table, tmp_path):
+    marked = with_text(table, "café'); quit")
+    marked.save(tmp_path / "table.MAT")
+    saved = io.loadmat(tmp_path / "table.MAT", simplify_cells=True)
+    points = saved["points"]
+    assert points["value"].tolist() == [point.value for point in table]
+    assert points["fixed_pfa_high"].tolist() == [point.fixed_pfa.high for point in table]
+    assert points["detector_cells"].tolist() == [8, 8, 24, 24]
+    assert set(zip(points["label"], points["status"], strict=True)) == {("café'); quit", "converged")}
+    assert json.loads(saved["document"]) == marked.to_dict()
+
+
+def test_a_missing_value_is_an_empty_cell_and_nan_and_a_negative_number_stays_one(tmp_path):
+    result = ris.run({"task": "ber", "ebn0_db": [-3, 0]}, rng=1)
+    result = dataclasses.replace(result, points=(result[0], dataclasses.replace(result[1], value=None)))
+    for name in ("result.csv", "result.mat"):
+        result.save(tmp_path / name)
+    rows = list(csv.DictReader((tmp_path / "result.csv").read_text(encoding="utf-8").splitlines()))
+    assert (float(rows[0]["ebn0_db"]), rows[1]["value"]) == (-3, "")
+    first, second = io.loadmat(tmp_path / "result.mat", simplify_cells=True)["points"]["value"]
+    assert (first, math.isnan(second)) == (result[0].value, True)
 
 
 def compiled(folder):
