@@ -107,4 +107,9 @@ KEY = {
     "6.3": Number(10 * math.log10(5), "The gain is rate × free distance, in dB."),
     "7.1": Simulated(_ca_multiplier(1e-9, 32), "Use radar.threshold, with 32 cells and the square law."),
     "7.2": Simulated(_os_pfa(30, 16, 12), 'Use radar.Cfar("os", ...) with rank=12.'),
+    "8.1": Simulated(((1 + 22 / 16) * (1 + 2.2 / 16)) ** -8, "Give radar.Rayleigh a cell_power_db of 16 values."),
+    "8.2": Simulated(
+        10 * math.log10(_ca_multiplier(1e-9, 16) / _ca_multiplier(0.5, 16) - 1), "Use radar.required_snr."
+    ),
+    "8.3": Number(math.ceil(2**4 * _ca_multiplier(1e-9, 16) / 16), "The sum's multiplier is T/16. Round up."),
 }
