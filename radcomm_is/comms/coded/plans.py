@@ -8,7 +8,7 @@ from ...sampling.runner import Point
 from ..codes.base import Code
 from ..codes.block import BlockCode
 from ..codes.product import ProductCode
-from . import error_events
+from . import error_events, lightest_words
 from .counting import counting_plan
 from .hard_blocks import TooManyErrors
 from .union import UnionBound
@@ -25,7 +25,7 @@ def plan(code: Code, sigmas: Sequence[float], in_bits: bool, point: Point) -> Pl
     if method == "mc":
         return counting
     if isinstance(code, ProductCode):
-        biased = counting
+        biased = lightest_words.plan(code, sigmas, in_bits, counting, point)
     elif isinstance(code, BlockCode) and code.decision == "hard":
         samplers = (TooManyErrors(code, sigma, in_bits) for sigma in sigmas)
         biased = Plan(CommonDraws.of(samplers), "conditional", binary=not in_bits)

@@ -10,7 +10,7 @@ from ...sampling import checks
 from ...sampling.arrays import Array, Rng
 from ...sampling.fields import Option
 from .base import Code, require_length
-from .block import DIMENSION, LENGTH, BchCode
+from .block import DIMENSION, LENGTH, BchCode, subsets
 
 if TYPE_CHECKING:
     from ..kernels.chase import Decoder
@@ -65,6 +65,20 @@ class ProductCode(Code):
     @cached_property
     def _line(self) -> BchCode:
         return BchCode(self.n, self.k, decision="hard")
+
+    @cached_property
+    def _lightest_lines(self) -> Array:
+        """The places of the ones in each lightest word of the line code: some places, and their correction."""
+        line = self._line
+        length, corrects = line._cyclic_length, line._corrects
+        found = []
+        # An extended word has an odd number of ones before its parity bit, or an even number and no parity bit.
+        for weight in range(2 * corrects + 1, line.distance + 1):
+            first = subsets(length, weight - corrects)
+            rest = line._error_table[np.bitwise_xor.reduce(np.array(line._syndromes)[first], axis=1)]
+            words = np.hstack([first, rest])[((rest > first[:, -1:]) & (rest < length)).all(axis=1)]
+            found.append(np.pad(words, ((0, 0), (0, line.distance - weight)), constant_values=length))
+        return np.vstack(found)
 
     @property
     def _decoder(self) -> "Decoder":

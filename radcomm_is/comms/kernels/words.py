@@ -1,56 +1,71 @@
-"""Sums over the lightest words of a product code."""
+"""Sums over the lightest words of a product code. Each is rows a × columns b, a and b being rows of `words`."""
 
 import numpy as np
 
 from ...sampling.arrays import Array
 from .wire import kernel
 
-# The share of a sum that may be left out.
-NEGLIGIBLE = 1e-6
-
 
 @kernel
-def log_word_sums(words: Array, log_ratios: Array) -> Array:
-    """For each square of `log_ratios`, log Σ exp(its sum over rows a × columns b), a and b being rows of `words`.
+def likeliest_rows(words: Array, ratios: Array, kept: int) -> Array:
+    """For each square of `ratios`, the `kept` words a that promise the largest sums.
 
-    For rows a, let v be each column's product. No sum over b can pass that over all subsets of its size, the
-    elementary symmetric polynomial of v. So the row words are taken by that bound, until the rest cannot matter.
+    With v a column's product over the rows a, Π (1 + v · weight / n) is about the mean over all sets of columns
+    that are as large as a word.
     """
-    (count, weight), n = words.shape, log_ratios.shape[1]
-    found, bounds = np.empty(len(log_ratios)), np.empty(count)
-    ratios, products, symmetric = np.empty((n, n)), np.empty(n), np.empty((weight + 1, count))
-    columns = np.ascontiguousarray(words.T)
-    for frame in range(len(log_ratios)):
-        # The largest ratios are scaled to about 1, so that the terms that matter stay in range.
-        level = np.sort(log_ratios[frame].ravel())[-(weight**2) :].mean()
-        for row in range(n):
+    (count, weight), n = words.shape, ratios.shape[1]
+    found, promise, products = np.empty((len(ratios), kept), np.int64), np.empty(count), np.empty(n)
+    for frame in range(len(ratios)):
+        for word in range(count):
+            products.fill(weight / n)
+            for place in range(weight):
+                row = np.uint64(words[word, place])
+                for column in range(n):
+                    products[column] *= ratios[frame, row, column]
+            total = 1.0
             for column in range(n):
-                ratios[column, row] = np.exp(log_ratios[frame, row, column] - level)
-        symmetric.fill(0.0)
-        symmetric[0].fill(1.0)
-        for column in range(n):
-            _products(ratios[column], columns, bounds)
-            for order in range(weight, 0, -1):
-                for word in range(count):
-                    symmetric[order, word] += symmetric[order - 1, word] * bounds[word]
-        total, rest = 0.0, symmetric[weight].sum()
-        for word in np.argsort(-symmetric[weight]):
-            for column in range(n):
-                products[column] = 1.0
-                for row in words[word]:
-                    products[column] *= ratios[column, row]
-            _products(products, columns, bounds)
-            total, rest = total + bounds.sum(), rest - symmetric[weight, word]
-            if rest <= NEGLIGIBLE * total:
-                break
-        found[frame] = np.log(total) + level * weight**2
+                total *= 1 + products[column]
+            promise[word] = total
+        found[frame] = _largest(promise, kept)
     return found
 
 
 @kernel
-def _products(values: Array, places: Array, products: Array) -> None:
-    """Of the values at each column of `places`."""
-    products.fill(1.0)
-    for row in places:
-        for word in range(len(products)):
-            products[word] *= values[row[word]]
+def word_sums(words: Array, ratios: Array, rows: Array) -> Array:
+    """For each square of `ratios`, Σ Π over a × b, for the words a in its `rows` and every word b."""
+    (count, weight), n, kept = words.shape, ratios.shape[1], rows.shape[1]
+    found, by_column = np.empty(len(ratios)), np.empty((n, kept))
+    products, totals = np.empty(kept), np.empty(kept)
+    for frame in range(len(ratios)):
+        by_column.fill(1.0)
+        for lane in range(kept):
+            for row in words[rows[frame, lane]]:
+                for column in range(n):
+                    by_column[column, lane] *= ratios[frame, row, column]
+        totals.fill(0.0)
+        for word in range(count):
+            first, second, last = np.uint64(words[word, 0]), np.uint64(words[word, 1]), np.uint64(words[word, -1])
+            for lane in range(kept):
+                products[lane] = by_column[first, lane] * by_column[second, lane]
+            for place in range(2, weight - 1):
+                middle = np.uint64(words[word, place])
+                for lane in range(kept):
+                    products[lane] *= by_column[middle, lane]
+            for lane in range(kept):
+                totals[lane] += products[lane] * by_column[last, lane]
+        found[frame] = totals.sum()
+    return found
+
+
+@kernel
+def _largest(values: Array, count: int) -> Array:
+    """The places of the `count` largest."""
+    places, sizes = np.zeros(count, np.int64), np.full(count, -1.0)
+    for place in range(len(values)):
+        index = count - 1
+        if values[place] > sizes[index]:
+            while index > 0 and values[place] > sizes[index - 1]:
+                sizes[index], places[index] = sizes[index - 1], places[index - 1]
+                index -= 1
+            sizes[index], places[index] = values[place], place
+    return places
