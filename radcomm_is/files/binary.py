@@ -11,6 +11,7 @@ import scipy
 
 from ..sampling import checks
 from ..sampling.arrays import Array
+from .mat_tags import require_sound
 from .stored import Block, Stored, parsing, require_loadable
 
 MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -38,11 +39,15 @@ def open_npz(path: Path, variable: str | None) -> Stored:
 
 def open_mat(path: Path, variable: str | None) -> Stored:
     with parsing(".mat file"):
-        if scipy.io.matlab.matfile_version(path)[0] == 2:
+        version = scipy.io.matlab.matfile_version(path)[0]
+        if version == 2:
             return _open_hdf5_mat(path, variable)
-        shapes = {name: shape for name, shape, kind in scipy.io.whosmat(path) if kind in MATLAB_NUMBERS}
+        listed = scipy.io.whosmat(path)
+        shapes = {name: shape for name, shape, kind in listed if kind in MATLAB_NUMBERS}
         name = _chosen(variable, shapes)
         require_loadable(shapes[name])
+        if version == 1:
+            require_sound(path, [entry[0] for entry in listed].index(name))
         return Stored.of(scipy.io.loadmat(path, variable_names=[name])[name])
 
 

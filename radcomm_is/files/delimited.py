@@ -63,7 +63,7 @@ def read_sheet(path: Path, decimal: str | None) -> Sheet:
     column_warnings = [
         f"Column {place} of {printable(path.name)} was taken for labels and left out: {cell[:40]!r} is not a number."
         for place, (cell, used) in enumerate(zip(body[0], pattern, strict=True) if body else (), 1)
-        if not used and _like_number(cell, dialect)
+        if not used and (_like_number(cell, dialect) or (len(body) == 1 and LONE_NUMBER.search(cell)))
     ]
     if above and body and (name := _unfilled(first[len(above) - 1][1], first[len(above)][1])):
         column_warnings.append(f"The column {name!r} of {printable(path.name)} has no values.")

@@ -27,6 +27,7 @@ ARCHIVES = {
     "plain.npz": np.savez,
     "packed.npz": np.savez_compressed,
     "v4.mat": lambda path, **variables: io.savemat(path, variables, format="4"),
+    "v6.mat": lambda path, **variables: io.savemat(path, variables),
     "v7.mat": lambda path, **variables: io.savemat(path, variables, do_compression=True),
     "v73.mat": save_mat_73,
 }

@@ -1,5 +1,6 @@
 """Whatever is in a file, a reader gives the right array or our own error."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -102,6 +103,15 @@ def test_a_changed_byte_under_a_checksum_gives_the_array_or_our_error(folder, na
     for at in range(len(whole)):
         found, _ = outcome(path, whole[:at] + bytes([whole[at] ^ rng.integers(1, 256)]) + whole[at + 1 :])
         assert isinstance(found, ris.InputError) or np.array_equal(found, MATRIX), at
+
+
+def test_a_changed_tag_in_an_uncompressed_mat_file_gives_numbers_or_our_error(folder):
+    path = folder / "v6.mat"
+    ARCHIVES[path.name](path, before="text", iq=MATRIX[:1, :1], h=MATRIX.real[:1, :1], after="text")
+    whole = path.read_bytes()
+    for at, change, variable in itertools.product(range(124, len(whole)), (8, 0xC1), ("iq", "h")):
+        found, _ = outcome(path, whole[:at] + bytes([whole[at] ^ change]) + whole[at + 1 :], variable=variable)
+        assert isinstance(found, ris.InputError) or found.shape == (1,), at
 
 
 @seeded

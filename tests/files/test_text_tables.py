@@ -126,6 +126,7 @@ def test_bad_input_names_the_file_the_line_and_the_cause(read, content, cause):
         ("taps\n<0.001\n0.5\n0.25\n0.125\n", "Line 2 .* taken for a heading"),
         ("tap,real,imag\n0,0.5,\n1,0.25,\n2,0.125,\n", "'imag' .* has no values"),
         ("re,im\n0.5,#REF!\n0.25,#REF!\n0.125,#REF!\n", "Column 2 .* '#REF!' is not a number"),
+        ("about 0.1,0.5,0.25,0.125", "Column 1 .* 'about 0.1' is not a number"),
         ("0.5;2 mV\n0.25;3 mV\n0.125;1 mV\n", "Column 2 .* '2 mV' is not a number"),
     ],
 )
