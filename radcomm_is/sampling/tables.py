@@ -13,10 +13,16 @@ TEXT_WIDTH = 100
 
 
 def printable(value: object) -> str:
-    """A user's value as text that cannot steer a terminal."""
+    """A user's value as text that cannot steer a terminal.
+
+    >>> printable([8e9, 1.2e10, 12345678.0, 0.1 + 0.2])
+    '[8e+09, 1.2e+10, 12345678, 0.3]'
+    """
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(printable, value)) + "]"
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float) and abs(value) >= 1e7 and float(f"{value:g}") == value:
+        text = f"{value:g}"
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
