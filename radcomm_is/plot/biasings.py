@@ -51,6 +51,10 @@ def _grid(noise: Noise, biasings: list[Biasing], marks: list[float], discrete: b
     """The values to draw at. A biasing has no quantile function, so draws show where it lies."""
     draws = np.array([each.draw(noise, np.random.default_rng(0), 20_000).ravel() for each in biasings])
     if discrete:
-        return np.unique(draws)
+        values = np.unique(draws)
+        # Draws miss some of the rare values, such as those between two densities.
+        steps = np.arange(values[0], values[-1]) if np.ptp(values) <= POINTS else values
+        values = np.union1d(values, steps)
+        return values[np.isin(values, draws) | np.isfinite(noise.log_density(values[:, None]))]
     ends = [*np.quantile(draws, [TAIL, 1 - TAIL], axis=1).ravel(), *marks]
     return np.linspace(min(ends), max(ends), POINTS)

@@ -55,6 +55,14 @@ def test_a_discrete_input_is_drawn_at_its_values(ax):
     np.testing.assert_allclose(y, stats.poisson(8).pmf(x), rtol=1e-6, atol=0)
 
 
+def test_no_value_is_skipped_between_two_discrete_densities_and_none_is_made_up(ax):
+    x, _ = line(ris.plot.densities(stats.poisson(1), ris.Tilting(np.log(50)), ax=ax), "original").T
+    assert set(np.diff(x)) == {1}
+    ax.clear()
+    sparse = stats.rv_discrete(values=([0, 2, 5], [0.5, 0.3, 0.2]))()
+    assert list(line(ris.plot.densities(sparse, ris.Tilting(0.1), ax=ax), "original")[:, 0]) == [0, 2, 5]
+
+
 @pytest.mark.parametrize(
     ("function", "arguments", "named"),
     [
