@@ -54,7 +54,8 @@ def refresh(path):
 def with_few_colours(encoded):
     """A palette makes a line drawing a third of the size."""
     image, smaller = Image.open(io.BytesIO(base64.b64decode(encoded))), io.BytesIO()
-    image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(smaller, "png", optimize=True)
+    # Without the k-means step, a wide grey area can come out tinted.
+    image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1).save(smaller, "png", optimize=True)
     return base64.b64encode(smaller.getvalue()).decode()
 
 

@@ -1,4 +1,6 @@
 import re
+import runpy
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import radcomm_is as ris
 from radcomm_is.cli import main
 from radcomm_is.files import examples
+from radcomm_is.plot.words import LABELS
 
 CLONE = Path(__file__).parents[2]
 
@@ -65,11 +68,24 @@ def test_every_scenario_is_listed_and_opens_with_a_comment(command):
     assert command("examples", "dfe.toml") == (0, (CLONE / "scenarios/dfe.toml").read_text(encoding="utf-8"))
 
 
-def test_copied_scenarios_run(command):
+def test_everything_is_copied(command):
     assert command("examples", "--copy", "new/folder")[0] == 0
     for part in ("scenarios", "data"):
         assert {path.name for path in Path("new/folder", part).glob("*")} == {p.name for p in (CLONE / part).glob("*")}
-    assert command("run", "new/folder/scenarios/bpsk_awgn.toml")[0] == 0
+
+
+@pytest.mark.parametrize("name", [path.stem for path in examples.scenarios()])
+def test_a_scenario_copied_alone_converges_and_is_drawn_with_named_axes(command, name):
+    assert command("examples", name, "--copy", ".")[0] == 0
+    assert command("run", f"scenarios/{name}.toml", "--plot", "figure.svg")[0] == 0
+    assert len(texts("figure.svg") & set(LABELS.values())) >= 2
+
+
+def test_the_figure_of_the_readme_is_what_its_script_draws(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["ber.py", str(tmp_path / "ber.svg")])
+    curves = runpy.run_path(str(CLONE / "docs/ber.py"))["curves"]
+    assert {point.status for curve in curves.values() for point in curve} == {"converged"}
+    assert texts(tmp_path / "ber.svg") == texts(CLONE / "docs/ber.svg")
 
 
 def test_a_named_scenario_brings_only_its_own_data(command, tmp_path, monkeypatch):
