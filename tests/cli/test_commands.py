@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+import radcomm_is as ris
 from radcomm_is.cli import commands, progress
 from radcomm_is.files.scenario import Scenario
 
@@ -130,3 +131,13 @@ def test_no_two_keys_share_a_flag():
     for each in commands._commands().commands.values():
         names = [name for parameter in each.params for name in parameter.opts]
         assert len(names) == len(set(names)), each.name
+
+
+def test_a_codes_flags_keep_their_digits_and_its_bound_is_saved(command, tmp_path):
+    flags = "--code convolutional --generators 171,133 --puncture 101,110 --ebn0-db 7 --seed 1"
+    status, _, _ = command(f"ber {flags} --out {tmp_path / 'coded.json'}")
+    code = ris.comms.ConvolutionalCode(["171", "133"], puncture=[[1, 0, 1], [1, 1, 0]])
+    assert status == 0
+    assert ris.load(tmp_path / "coded.json")[0].to_dict()["bound"] == ris.comms.union_bound(
+        ris.comms.Link(code=code), 7
+    )

@@ -146,7 +146,7 @@ def plan(code: ProductCode, sigmas: Sequence[float], in_bits: bool, counting: Pl
 
 
 def _is_proven(code: ProductCode) -> bool:
-    """Whether the mixture is known to hold every way in which this decoder fails. docs/codes.md has the evidence."""
+    """Whether the mixture is known to hold every way in which this decoder fails: see docs/product-codes.md."""
     return code._line._corrects == 1 and code.n <= 32 and code.chase_bits >= 4 and code.iterations >= 4
 
 
