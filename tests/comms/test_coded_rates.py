@@ -70,7 +70,8 @@ def test_one_call_draws_a_whole_curve_that_closes_on_the_union_bound():
     curve = ber(Link("qpsk", code=ConvolutionalCode(K7)), [0, 2, 4, 8.5], rtol=0.05, rng=1)
     assert [point.method for point in curve] == ["mc", "mc", "error-event", "error-event"]
     assert {point.status for point in curve} == {"converged"}
-    assert curve[0].bound is None and curve[2].high < curve[2].bound
+    assert curve[0].bound is None
+    assert curve[2].high < curve[2].bound
     right = np.array([36, 211, 1404]) @ stats.norm.sf(np.sqrt(np.array([10, 12, 14]) * 10**0.85))
     assert_agrees(curve[3], right)
     assert comms.union_bound(Link(code=ConvolutionalCode(K7)), 8.5) == pytest.approx(right, rel=1e-4, abs=0)
@@ -107,7 +108,8 @@ def test_a_product_code_closes_on_its_lightest_words_at_low_noise():
 def test_a_weak_product_decoder_is_counted_or_doubted(code):
     assert fer(Link(code=code), 2, rtol=0.2, rng=1).method == "mc"
     doubted = fer(Link(code=code), 7, max_samples=2000, rng=1)
-    assert doubted.status == "unreliable" and "too low" in doubted.warnings[0]
+    assert doubted.status == "unreliable"
+    assert "too low" in doubted.warnings[0]
 
 
 @pytest.mark.parametrize("code", [ConvolutionalCode(K7, soft_bits=3), ProductCode(8, 4)])
