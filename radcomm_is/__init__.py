@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from . import comms, plot, radar
     from .files.arrays import read_array
     from .files.fitted import ClutterFit, fit_clutter
+    from .files.merging import merge
     from .files.result import Result
     from .files.saved import load
     from .files.scenario import run
@@ -43,6 +44,7 @@ __all__ = [
     "expectation",
     "fit_clutter",
     "load",
+    "merge",
     "multiple_importance",
     "pareto_tail_index",
     "plot",
@@ -65,6 +67,7 @@ _SUBPACKAGES = ("comms", "plot", "radar")
 _HOMES = {
     "files.arrays": ("read_array",),
     "files.fitted": ("ClutterFit", "fit_clutter"),
+    "files.merging": ("merge",),
     "files.result": ("Result",),
     "files.saved": ("load",),
     "files.scenario": ("run",),

@@ -31,9 +31,9 @@ class ProgressBar:
         if self._bar:
             self._bar.stop()
 
-    def update(self, fraction: float) -> None:
-        """`fraction` of the current point is done."""
-        if self._bar:
+    def update(self, index: int, fraction: float) -> None:
+        """`fraction` of point `index` is done. Of several points in flight, the first is shown."""
+        if self._bar and index == self.finished:
             label = f"point {min(self.finished + 1, self._points)} of {self._points}"
             self._bar.update(self._bar.task_ids[0], completed=self.finished + fraction, description=label)
 
@@ -45,4 +45,4 @@ class ProgressBar:
         bar.add_task("", total=self._points)
         bar.start()
         self._bar = bar
-        self.update(0.0)
+        self.update(self.finished, 0.0)

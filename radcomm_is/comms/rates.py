@@ -126,7 +126,7 @@ def rate_question(link: Link, quantity: str, options: RunOptions, axis: str) -> 
         bound = _bound(operation)
         return estimate.detailed(Bounded, bound=bound if bound < 1 else None)
 
-    return Question(quantity, axis, checks.between(*_limits(link, axis)), answer, link.conventions())
+    return Question(quantity, axis, checks.between(*_limits(link, axis)), answer, {"link": link}, link.conventions())
 
 
 def required_ebn0_question(link: Link, options: RunOptions) -> Question:
@@ -150,7 +150,7 @@ def required_ebn0_question(link: Link, options: RunOptions) -> Question:
         found = solve_for(target, Search("ebn0_db", plan, start, 1.0, _limits(link)), point)
         return dataclasses.replace(found, exact=closed_form)
 
-    return Question("ebn0_db", "ber", checks.probability, answer, link.conventions())
+    return Question("ebn0_db", "ber", checks.probability, answer, {"link": link}, link.conventions())
 
 
 def _bits_db(link: Link) -> float:

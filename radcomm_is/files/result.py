@@ -20,9 +20,10 @@ FORMAT = 1
 
 @dataclass(frozen=True, repr=False)
 class Result(Curve):
-    """A `Curve` that knows the scenario that it answers, with the defaults filled in."""
+    """A `Curve` with the scenario that it answers, the defaults filled in. A merged one lists its `seeds`."""
 
     scenario: Mapping[str, Any]
+    seeds: tuple[int, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -30,6 +31,7 @@ class Result(Curve):
             "version": __version__,
             "task": self.scenario["task"],
             "seed": self.scenario["run"]["seed"],
+            **({"seeds": list(self.seeds)} if self.seeds else {}),
             "scenario": self.scenario,
             "conventions": list(dict.fromkeys(line for point in self for line in point.conventions)),
             **super().to_dict(),

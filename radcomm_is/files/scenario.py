@@ -1,21 +1,22 @@
 """A scenario: one task on one system, from a TOML file or a mapping."""
 
 import dataclasses
+import functools
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-from ..sampling import checks
+from ..sampling import checks, job
 from ..sampling.estimate import Estimate, plain
 from ..sampling.fields import Checked
 from ..sampling.options import RunKeywords, RunOptions, scenario_keys
 from ..sampling.question import MAX_AXIS_POINTS, Question, expand_range
 from ..sampling.runner import Point
-from .readings import Readings, sweeps_files
+from .readings import Reading, Readings, sweeps_files
 from .result import Result
 from .stored import about
 from .tasks import RUN, TASKS, Task
@@ -32,55 +33,80 @@ class Scenario:
 
     document: Mapping[str, Any]
     options: RunOptions
-    questions: tuple[tuple[Mapping[str, Any], Question], ...]
+    questions: "Questions"
     values: tuple[Any, ...]
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
-        """Any file that `given` names is read now, from `folder`."""
-        if given.get("format", FORMAT) != FORMAT:
-            raise checks.refuse("format", given["format"], f"{FORMAT} for this version of radcomm_is")
-        if "task" not in given:
-            raise checks.InputError(f"task is missing: give one of {', '.join(TASKS)}")
-        name = checks.one_of(*TASKS)("task", given["task"])
-        task = TASKS[name]
-        tables = [table.name for table in task.tables]
-        keys = ["format", "task", *task.axes, *task.keys, *tables, "sweep", "run"]
-        checks.known_keys(given, keys + ["readings"] * ("channel" in tables), f"the {name} task")
-        axes = [axis for axis in task.axes if axis in given]
-        if len(axes) != 1:
-            raise checks.InputError(f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}")
-
-        options, sweep = RUN.build(given.get("run")), _sweep(given.get("sweep", {}), task)
-        readings, by_file = Readings(folder, given.get("readings")), sweeps_files(sweep)
-        questions, described, values = [], [], tuple[Any, ...]()
-        for combination in itertools.product(*sweep.values()):
-            settings = dict(zip(sweep, combination, strict=True))
-            resolved, reading = readings.resolve(with_settings(given, settings))
-            parts = _build(task, resolved)
-            question = task.question(parts, options, axes[0])
-            values = values or question.axis_values(given[axes[0]])
-            _require_size(len(values) * math.prod(map(len, sweep.values())))
-            questions.append((plain(settings), reading.noted_on(question) if reading else question))
-            described.append(_describe(task, parts))
-            if reading and by_file:
-                described[-1]["channel"] = reading.in_place_of_taps(described[-1]["channel"])
-        document = {"format": FORMAT, "task": name, axes[0]: values, **_shared(described, sweep)}
+    def parse(cls, given: Mapping[str, Any], folder: Path = Path(), **venue: Any) -> "Scenario":
+        """Any file that `given` names is read now, from `folder`. `venue` is a checkpoint and an executor."""
+        name, axis = _task_and_axis(given)
+        task, options = TASKS[name], RUN.build(given.get("run"), **venue)
+        sweep, readings = _sweep(given.get("sweep", {}), task), Readings(folder, given.get("readings"))
+        questions, by_file = Questions(given, task, axis, sweep, readings, options), sweeps_files(sweep)
+        shared, values = None, tuple[Any, ...]()
+        for built in questions:
+            values = values or built.question.axis_values(given[axis])
+            _require_size(len(values) * len(questions))
+            described = _describe(task, built.parts)
+            if built.reading and by_file:
+                described["channel"] = built.reading.in_place_of_taps(described["channel"])
+            shared = _shared(described if shared is None else shared, described, sweep)
+        document = {"format": FORMAT, "task": name, axis: values, **(shared or {})}
         document |= {"sweep": sweep} if sweep else {}
         document |= {"readings": [reading.to_table() for reading in readings.used.values()]} if by_file else {}
-        return cls(plain(document | {"run": options.to_table()}), options, tuple(questions), values)
+        return cls(plain(document | {"run": options.to_table()}), options, questions, values)
 
     def __len__(self) -> int:
         return len(self.questions) * len(self.values)
 
-    def estimates(self, watch: Callable[[float], None] | None = None) -> Iterator[Estimate]:
-        """Each point as it is finished. `watch` is told what fraction of the current run is done."""
-        for index, ((settings, question), value) in enumerate(itertools.product(self.questions, self.values)):
-            estimate = question.estimate(value, Point(self.options, index, watch))
-            yield dataclasses.replace(estimate, at={**settings, **estimate.at})
+    def estimates(self, watch: Callable[[int, float], None] | None = None) -> Generator[Estimate, None, None]:
+        """Each point as it is finished. `watch` is told a point's index, and what fraction of its run is done."""
+        answers = (functools.partial(built.estimate, value) for built in self.questions for value in self.values)
+        return job.estimates(answers, self.options, subject_of(self.document), watch)
 
     def result(self, points: tuple[Estimate, ...]) -> Result:
-        return Result(self.questions[0][1].axis, points, self.document)
+        return Result(self.questions.axis, points, self.document)
+
+
+class Combination(NamedTuple):
+    settings: Mapping[str, Any]
+    parts: Mapping[str, Any]
+    reading: Reading | None
+    question: Question
+
+    def estimate(self, value: Any, point: Point) -> Estimate:
+        estimate = self.question.estimate(value, point)
+        return dataclasses.replace(estimate, at={**self.settings, **estimate.at})
+
+
+@dataclass(frozen=True)
+class Questions:
+    """A sweep's combinations. Each is built when it is needed and not kept, since its models hold tables."""
+
+    given: Mapping[str, Any]
+    task: Task
+    axis: str
+    sweep: Mapping[str, tuple[Any, ...]]
+    readings: Readings
+    options: RunOptions
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.sweep.values()))
+
+    def __iter__(self) -> Iterator[Combination]:
+        yield self._first
+        yield from map(self._built, itertools.islice(itertools.product(*self.sweep.values()), 1, None))
+
+    @functools.cached_property
+    def _first(self) -> Combination:
+        return self._built([values[0] for values in self.sweep.values()])
+
+    def _built(self, values: Iterable[Any]) -> Combination:
+        settings = dict(zip(self.sweep, values, strict=True))
+        resolved, reading = self.readings.resolve(with_settings(self.given, settings))
+        parts = _build(self.task, resolved)
+        question = self.task.question(parts, self.options, self.axis)
+        return Combination(plain(settings), parts, reading, reading.noted_on(question) if reading else question)
 
 
 def run(scenario: str | os.PathLike[str] | Mapping[str, Any], **options: Unpack[RunKeywords]) -> Result:
@@ -96,9 +122,16 @@ def run(scenario: str | os.PathLike[str] | Mapping[str, Any], **options: Unpack[
         given, folder = tidied(scenario), Path()
     else:
         given, folder = read_scenario(Path(scenario)), Path(scenario).parent
-    settings = {f"run.{key}": value for key, value in scenario_keys(options).items()}
-    parsed = Scenario.parse(with_settings(given, settings), folder)
+    keys = scenario_keys(options)
+    venue = {name: keys.pop(name, None) for name in ("checkpoint", "executor")}
+    parsed = Scenario.parse(with_settings(given, {f"run.{key}": value for key, value in keys.items()}), folder, **venue)
     return parsed.result(tuple(parsed.estimates()))
+
+
+def subject_of(document: Mapping[str, Any]) -> dict[str, Any]:
+    """What a scenario estimates, without how. The order of a sweep's keys is the order of its points."""
+    subject = {key: value for key, value in document.items() if key != "run"}
+    return subject | {"sweep": list(document.get("sweep", {}).items())}
 
 
 def read_scenario(path: Path) -> dict[str, Any]:
@@ -116,6 +149,22 @@ def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
             raise checks.refuse(table, changed[table], f"a table, [{table}]")
         changed[table] = {**changed.get(table, {}), key: value} if key else value
     return changed
+
+
+def _task_and_axis(given: Mapping[str, Any]) -> tuple[str, str]:
+    if given.get("format", FORMAT) != FORMAT:
+        raise checks.refuse("format", given["format"], f"{FORMAT} for this version of radcomm_is")
+    if "task" not in given:
+        raise checks.InputError(f"task is missing: give one of {', '.join(TASKS)}")
+    name = checks.one_of(*TASKS)("task", given["task"])
+    task = TASKS[name]
+    tables = [table.name for table in task.tables]
+    keys = ["format", "task", *task.axes, *task.keys, *tables, "sweep", "run"]
+    checks.known_keys(given, keys + ["readings"] * ("channel" in tables), f"the {name} task")
+    axes = [axis for axis in task.axes if axis in given]
+    if len(axes) != 1:
+        raise checks.InputError(f"the {name} task needs {'just one of ' * bool(axes)}{' or '.join(task.axes)}")
+    return name, axes[0]
 
 
 def _sweep(given: Any, task: Task) -> dict[str, tuple[Any, ...]]:
@@ -151,12 +200,14 @@ def _describe(task: Task, parts: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in described.items() if value is not None}
 
 
-def _shared(described: list[dict[str, Any]], swept: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """What every combination of a sweep has in common, so that the document runs again as it stands."""
+def _shared(
+    first: Mapping[str, Any], other: Mapping[str, Any], swept: Mapping[str, Any], prefix: str = ""
+) -> dict[str, Any]:
+    """What combinations of a sweep have in common, so that the document runs again as it stands."""
     shared = {}
-    for key, value in described[0].items():
+    for key, value in first.items():
         if isinstance(value, dict) and prefix + key not in swept:
-            shared[key] = _shared([other[key] for other in described], swept, f"{key}.")
-        elif prefix + key not in swept and all(other.get(key) == value for other in described):
+            shared[key] = _shared(value, other[key], swept, f"{key}.")
+        elif prefix + key not in swept and other.get(key) == value:
             shared[key] = value
     return shared

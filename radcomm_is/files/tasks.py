@@ -37,7 +37,8 @@ class Table:
     optional: bool = False
     file_options: Mapping[str, Option] = dataclasses.field(default_factory=dict)
 
-    def build(self, given: Any) -> Any:
+    def build(self, given: Any, **others: Any) -> Any:
+        """`others` are the class's fields that a scenario cannot hold."""
         given = self.default if given is None else given
         if given is None and self.optional:
             return None
@@ -63,7 +64,7 @@ class Table:
         for field in dataclasses.fields(cls):
             if field.default is dataclasses.MISSING and field.name not in keys:
                 raise checks.InputError(f"{field.name} is missing from {place}. {options[field.name].help}")
-        return cls(**keys)
+        return cls(**keys, **others)
 
     def describe(self, model: Checked) -> dict[str, Any]:
         """The table that builds `model`, with its defaults filled in."""

@@ -1,8 +1,8 @@
 """The probability of detecting a target, and the SNR that a wanted one takes."""
 
 import dataclasses
-import functools
 import math
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Unpack, overload
@@ -121,6 +121,8 @@ class Engagement:
     target: Target
     pfa: float
     options: RunOptions
+    _found: list[Estimate] = field(default_factory=list)
+    _finding: threading.Lock = field(default_factory=threading.Lock)
 
     def __post_init__(self) -> None:
         checks.probability("pfa", self.pfa)
@@ -143,7 +145,7 @@ class Engagement:
         kind: type[Detection],
     ) -> Question:
         def answer(value: float, point: Point) -> Estimate:
-            found = self._threshold
+            found = self._threshold(point)
             notes = tuple(f"Setting the threshold: {warning}" for warning in found.warnings)
             if found.value is None:
                 return kind(value=None, status=found.status, warnings=notes, method=found.method)
@@ -158,22 +160,27 @@ class Engagement:
             self.target.conventions(),
             f"The multiplier is set for a pfa of {self.pfa:g}.",
         )
-        return Question(quantity, axis, check, answer, conventions)
+        subject = {"scene": self.scene, "target": self.target, "pfa": self.pfa}
+        return Question(quantity, axis, check, answer, subject, conventions)
 
-    @functools.cached_property
-    def _threshold(self) -> Estimate:
-        """Found more precisely than asked, because its error is part of every answer's."""
-        options = dataclasses.replace(self.options, rtol=(self.options.rtol or 0.02) / 2, atol=0.0, method="auto")
-        return estimators.estimate_multiplier(self.scene, self.pfa, Point(options, SHARED_POINT))
+    def _threshold(self, point: Point) -> Estimate:
+        """Found once, and more precisely than asked, because its error is part of every answer's."""
+        with self._finding:
+            if not self._found:
+                rtol = (self.options.rtol or 0.02) / 2
+                options = dataclasses.replace(self.options, rtol=rtol, atol=0.0, method="auto")
+                shared = Point(options, SHARED_POINT, point.venue)
+                self._found.append(estimators.estimate_multiplier(self.scene, self.pfa, shared))
+        return self._found[0]
 
-    def _around(self) -> tuple[Array, float]:
+    def _around(self, point: Point) -> tuple[Array, float]:
         """The multiplier, one a step below and one a step above, and its standard error in steps."""
-        detector, found = self.scene.detector, self._threshold
+        detector, found = self.scene.detector, self._threshold(point)
         centre, off = detector.coordinate(float(found) + np.array([0.0, found.stderr or 0.0]))
         return detector.multiplier(centre + MULTIPLIER_STEP * np.array([0, -1, 1])), (off - centre) / MULTIPLIER_STEP
 
     def _pd(self, snr_db: float, point: Point) -> Detection:
-        multipliers, steps = self._around()
+        multipliers, steps = self._around(point)
         look = Look(self.scene, self.target, np.full(3, snr_db), multipliers)
         rough = _counted(look, point)[0]
         look = dataclasses.replace(look, misses=rough > 0.5)
@@ -189,7 +196,7 @@ class Engagement:
         if wanted <= self.pfa:
             reason = "With no target at all, the detection probability is the false-alarm probability."
             return RequiredSnr(value=None, status="unreachable", warnings=(reason,), method=self.options.method)
-        multipliers, steps = self._around()
+        multipliers, steps = self._around(point)
         look = Look(self.scene, self.target, np.zeros(1), multipliers[:1], misses=wanted > 0.5)
         # The rest of the half-width is left for the threshold's error.
         own = point.with_options(rtol=0.85 * self.options.rtol, atol=max(self.options.atol, MISS_FLOOR * look.misses))

@@ -79,7 +79,7 @@ def pfa_question(scene: Scene, options: RunOptions) -> Question:
         estimate = estimators.estimate_pfa(scene, multiplier, point)
         return dataclasses.replace(estimate, exact=formula(multiplier) if formula else None)
 
-    return Question("pfa", "multiplier", scene.detector.check_multiplier, answer, scene.conventions())
+    return Question("pfa", "multiplier", scene.detector.check_multiplier, answer, {"scene": scene}, scene.conventions())
 
 
 def threshold_question(scene: Scene, options: RunOptions, fraction_bits: int | None) -> Question:
@@ -101,4 +101,5 @@ def threshold_question(scene: Scene, options: RunOptions, fraction_bits: int | N
             return forms
         return design.in_fixed_point(forms, scene.detector, bits, lambda rounded: rates.estimate(rounded, point))
 
-    return Question("multiplier", "pfa", checks.probability, answer, scene.conventions())
+    subject = {"scene": scene, "fraction_bits": bits}
+    return Question("multiplier", "pfa", checks.probability, answer, subject, scene.conventions())

@@ -104,8 +104,9 @@ class Root(Probability):
 def solve_for(target: float, search: Search, point: Point) -> Estimate:
     """The parameter at which the probability is `target`."""
     options, log_target = point.options, math.log(target)
-    # The change in log p from node to node. The parabola's error grows as its cube.
-    spread = min(0.25, 2.5 * math.sqrt(max(options.rtol, 1e-4)))
+    # The change in log p from node to node. The parabola's error grows as its cube. It moves in halvings, so that
+    # a resumed run with a tighter rtol mostly meets the nodes that it had.
+    spread = 0.25 / 2 ** max(math.ceil(math.log(0.01 / max(options.rtol, 2e-4), 4) - 1e-9), 0)
     pilots = point.with_options(rtol=0.6 * spread, atol=0.3 * spread * target)
     walk = _Walk(search, min(max(search.start, search.limits[0]), search.limits[1]), search.stride / 4)
     trace: list[TuningStep] = []

@@ -2,7 +2,9 @@
 
 import os
 import secrets
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, TypedDict
 
 import numpy as np
@@ -39,10 +41,14 @@ class RunKeywords(TypedDict, total=False):
     max_samples: int | float | None
     max_seconds: float | None
     workers: int | None
+    checkpoint: str | os.PathLike[str] | None
+    executor: Any
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions(Checked):
+    """`checkpoint` and `executor` say where a run takes place, so they are no part of a scenario."""
+
     rtol: Annotated[
         float,
         Option(
@@ -60,9 +66,20 @@ class RunOptions(Checked):
         Option(checks.positive, "The most seconds for a point: 120, unless max_samples is given."),
     ] = None
     workers: Annotated[int | None, Option(checks.whole(1, 1024), "Threads: one for each core if left out.")] = None
+    checkpoint: str | os.PathLike[str] | None = None
+    executor: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not (self.checkpoint is None or (isinstance(self.checkpoint, str | os.PathLike) and self.checkpoint)):
+            raise checks.refuse("checkpoint", self.checkpoint, "the path of a file")
+        if not (isinstance(self.executor, Executor | str | None) or hasattr(self.executor, "nthreads")):
+            allowed = "a Dask client, a scheduler's address or a concurrent.futures executor"
+            raise checks.refuse("executor", self.executor, allowed)
+        if self.seed is None and self.checkpoint:
+            from .checkpoint import saved_seed
+
+            self._set("seed", saved_seed(Path(self.checkpoint)))
         if self.seed is None:
             self._set("seed", secrets.randbelow(SEED_LIMIT))
         if self.max_samples is None and self.max_seconds is None:
@@ -71,6 +88,11 @@ class RunOptions(Checked):
     @classmethod
     def from_keywords(cls, keywords: RunKeywords, **defaults: Any) -> "RunOptions":
         return cls(**defaults | scenario_keys(keywords))
+
+    @property
+    def settings(self) -> str:
+        """What says when to stop."""
+        return str([self.rtol, self.atol, self.confidence, self.max_samples, self.max_seconds])
 
     @property
     def threads(self) -> int:
@@ -83,7 +105,7 @@ class RunOptions(Checked):
 
 
 def scenario_keys(keywords: RunKeywords) -> dict[str, Any]:
-    """Python's keyword options under the names of a scenario's [run] table."""
+    """Python's keyword options under the names of a scenario's [run] table, and of `RunOptions`."""
     checks.known_keys(keywords, RunKeywords.__annotations__, "this function")
     keys: dict[str, Any] = dict(keywords)
     rng = keys.pop("rng", None)

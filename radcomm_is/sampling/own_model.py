@@ -15,6 +15,7 @@ from .arrays import Array, safe_log
 from .distributions import Distributions
 from .estimate import Curve, Estimate
 from .functions import UserFunction, defined_scores
+from .job import one_point, own_code
 from .noise import Noise
 from .options import RunKeywords
 from .own_system import biased_plan, own_options
@@ -111,9 +112,11 @@ def simulate(
         biasings = {name: as_biasing(f"biasing of {name!r}", each) for name, each in biasing.items()}
         return estimate_probability(biased_plan(own.system(point), biasings, audit, point), point)
 
+    methods = [getattr(model, name, None) for name in ("inputs", "score", "margin")]
+    subject = own_code(model, *methods, biasing)
     if over is None:
-        point = Point(run)
-        return labelled(answer(model, point), point, "probability")
+        with one_point(run, subject) as point:
+            return labelled(answer(model, point), point, "probability")
     if not (isinstance(over, Mapping) and len(over) == 1 and hasattr(model, "__dataclass_fields__")):
         raise checks.refuse("over", over, "one field of a dataclass model with its values, as {'snr_db': [6, 8]}")
     ((name, values),) = over.items()
@@ -122,5 +125,5 @@ def simulate(
     def answer_at(value: Any, point: Point) -> Estimate:
         return answer(dataclasses.replace(model, **{name: value}), point)
 
-    question = Question("probability", name, lambda _, value: np.asarray(value).tolist(), answer_at)
+    question = Question("probability", name, lambda _, value: np.asarray(value).tolist(), answer_at, subject)
     return question.ask(question.axis_values(values), run)

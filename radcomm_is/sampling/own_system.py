@@ -15,6 +15,7 @@ from .biasing import Biasing
 from .distributions import Distributions
 from .estimate import Curve, Estimate
 from .functions import FunctionModel, TailModel, UserFunction
+from .job import one_point, own_code
 from .model import ModelSampler, require_cover
 from .options import RunKeywords, RunOptions
 from .plan import Plan, conclude, estimate_probability
@@ -95,7 +96,8 @@ def tail_probability(
             return Survey(system, point).probability()
         return estimate_probability(biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point), point)
 
-    return Question("probability", "threshold", checks.finite, answer).ask(threshold, run)
+    subject = own_code(statistic, inputs, biasing)
+    return Question("probability", "threshold", checks.finite, answer, subject).ask(threshold, run)
 
 
 @overload
@@ -135,7 +137,8 @@ def tail_threshold(
     def answer(target: float, point: Point) -> Estimate:
         return quantile.find_threshold(model, target, biasings, point)
 
-    return Question("threshold", "probability", checks.probability, answer).ask(probability, run)
+    subject = own_code(statistic, inputs, biasing)
+    return Question("threshold", "probability", checks.probability, answer, subject).ask(probability, run)
 
 
 def expectation(
@@ -154,16 +157,17 @@ def expectation(
     >>> round(expectation(lambda x: np.exp(5 * x[:, 0] - 12.5), [stats.norm()], rng=1).value, 1)
     1.0
     """
-    point = Point(own_options(options, biasing is not None, ("auto", "mc", "adaptive-mixture")))
+    run = own_options(options, biasing is not None, ("auto", "mc", "adaptive-mixture"))
     system = System(FunctionModel(UserFunction("function", function), Distributions.of("inputs", inputs)), None)
-
-    if biasing is None:
-        plan = Survey(system, point).plan()
-    else:
-        plan = biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point)
-    outcome = plan.run(Mean(), point)
-    constant = plan.method == "mc" and bool(outcome.tally.hits[0] and not outcome.tally.scatter[0, 0])
-    return labelled(conclude(plan, outcome, point, _gain(outcome.tally), (CONSTANT,) * constant), point, "expectation")
+    with one_point(run, own_code("expectation", function, inputs, biasing)) as point:
+        if biasing is None:
+            plan = Survey(system, point).plan()
+        else:
+            plan = biased_plan(system, {"x": as_biasing("biasing", biasing)}, audit, point)
+        outcome = plan.run(Mean(), point)
+        constant = plan.method == "mc" and bool(outcome.tally.hits[0] and not outcome.tally.scatter[0, 0])
+        estimate = conclude(plan, outcome, point, _gain(outcome.tally), (CONSTANT,) * constant)
+        return labelled(estimate, point, "expectation")
 
 
 def _gain(tally: Tally) -> float | None:

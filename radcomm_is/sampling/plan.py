@@ -12,10 +12,11 @@ import numpy as np
 
 from . import diagnostics
 from .arrays import Array, Rng, safe_exp
+from .chunks import Sampler, seeded
 from .estimate import Estimate, Status, TuningStep
 from .options import RunOptions
 from .readout import Audited, Probability, Readout
-from .runner import Outcome, Point, Sampler, seeded
+from .runner import Outcome, Point
 from .tally import Scores, Tally
 
 

@@ -1,13 +1,14 @@
 """A quantity as a function of one axis. The Python functions and the scenarios both ask these."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from . import checks
+from . import checks, job
 from .estimate import Curve, Estimate
 from .options import RunOptions
 from .runner import Point
@@ -19,12 +20,16 @@ SHARED_POINT = 2**31
 
 @dataclass(frozen=True)
 class Question:
-    """`answer` works out `quantity` at one value of `axis`, which `check` has passed."""
+    """`answer` works out `quantity` at one value of `axis`, which `check` has passed.
+
+    `subject` holds the other arguments, by which a checkpoint knows its run.
+    """
 
     quantity: str
     axis: str
     check: checks.Check
     answer: Callable[[Any, Point], Estimate]
+    subject: Mapping[str, Any]
     conventions: tuple[str, ...] = ()
 
     def axis_values(self, given: Any) -> tuple[Any, ...]:
@@ -38,7 +43,8 @@ class Question:
     def ask(self, given: Any, options: RunOptions) -> Any:
         """An `Estimate` for a number, and a `Curve` for several."""
         values = self.axis_values(given)
-        points = tuple(self.estimate(value, Point(options, index)) for index, value in enumerate(values))
+        answers = (functools.partial(self.estimate, value) for value in values)
+        points = tuple(job.estimates(answers, options, {"quantity": self.quantity, self.axis: values, **self.subject}))
         return Curve(self.axis, points) if checks.is_sequence(given) or isinstance(given, Mapping) else points[0]
 
 

@@ -14,6 +14,7 @@ from .biasing import Biasing, Unbiased
 from .distributions import Distributions
 from .estimate import Estimate
 from .functions import UserFunction
+from .job import one_point, own_code
 from .model import require_cover
 from .noise import Noise
 from .options import RunKeywords
@@ -22,7 +23,6 @@ from .plan import Plan, estimate_with
 from .proposals import as_biasing
 from .question import labelled
 from .readout import Ratio
-from .runner import Point
 from .tally import Scores
 from .tuning import Pilot, tune
 
@@ -146,7 +146,7 @@ def regenerative(
     each step, and optionally the step's length (1). The rate is events per unit of length. `biasing` applies
     to the inputs of each step until a cycle's first event.
     """
-    point = Point(own_options(options, False, ("auto", "regenerative")))
+    run = own_options(options, False, ("auto", "regenerative"))
     state = np.asarray(start)
     if state.dtype.kind not in "biuf" or not np.isfinite(state).all():
         raise checks.refuse("start", start, "a number, or an array of numbers")
@@ -154,5 +154,6 @@ def regenerative(
         UserFunction("step", step), Distributions.of("inputs", inputs), state, as_biasing("biasing", biasing)
     )
     require_cover(sampler)
-    sampler, trace = tune(sampler, point)
-    return labelled(estimate_with(Ratio(), Plan(sampler, "regenerative", tuning=trace), point), point, "rate")
+    with one_point(run, own_code("regenerative", step, inputs, state, biasing)) as point:
+        sampler, trace = tune(sampler, point)
+        return labelled(estimate_with(Ratio(), Plan(sampler, "regenerative", tuning=trace), point), point, "rate")

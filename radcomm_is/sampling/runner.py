@@ -4,55 +4,44 @@ import copy
 import dataclasses
 import itertools
 import math
+import threading
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, Protocol
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from .arrays import Rng
+from .chunks import Sampler, chunks_of, seeded
+from .feed import Feed
+from .fingerprint import fingerprint
 from .options import RunOptions
 from .readout import Reading, Readout
-from .tally import Scores, Tally
+from .tally import Tally
+from .workers import Workers
 
-# A run that is over sooner than this would only be slowed by starting threads.
-SOLO_SECONDS = 0.02
+if TYPE_CHECKING:
+    from .checkpoint import Checkpoint
+
 # A run that is precise but doubted goes on to this many times its samples: noise in the diagnostics clears
 # with more, and a real fault does not.
 PATIENCE = 16
+# A quicker run is done again, to the same digits, and so kept out of the checkpoint.
+WORTH_SAVING_SECONDS = 0.05
 
-# Freeing one large block makes glibc keep freed memory. Otherwise every chunk pays for fresh pages.
-np.empty(2**21)
 
-
-class Sampler(Protocol):
-    """Gives independent weighted scores. It holds no state, so any worker can run any chunk."""
-
-    @property
-    def width(self) -> int:
-        """Roughly how many numbers one sample takes. It sets the size of the chunks."""
-
-    def draw(self, rng: Rng, count: int) -> Scores: ...
+class Stopped(Exception):
+    """Ends a point whose job is over."""
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """One unit of work. `key` is (point, stage, chunk index)."""
+class Venue:
+    """What the points of one job share. `watch` is told a point's index, and what fraction of its run is done."""
 
-    sampler: Sampler
-    seed: int | None
-    key: tuple[int, ...]
-    count: int
-
-    def __call__(self) -> tuple[Tally, float]:
-        """The chunk's tally, and the seconds that it took."""
-        start = time.perf_counter()
-        tally = Tally.of(self.sampler.draw(seeded(self.seed, self.key), self.count))
-        return tally, time.perf_counter() - start
+    workers: Workers | None = None
+    checkpoint: "Checkpoint | None" = None
+    watch: Callable[[int, float], None] | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
 
 
 @dataclass(frozen=True)
@@ -65,49 +54,48 @@ class Outcome:
     exhausted: bool = False
 
 
-def seeded(seed: int | None, key: tuple[int, ...]) -> Rng:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+@dataclass(frozen=True)
+class Progress:
+    """A run after its first `chunks`. Under `settings` it had been precise from `precise_at` samples on."""
 
+    chunks: int
+    tally: Tally
+    seconds: float
+    precise_at: int | None
+    settings: str
 
-def chunk_sizes(width: int, max_samples: int | None) -> Iterator[int]:
-    """Chunks grow with the run, so that a quick answer overshoots little and a long one has few chunks."""
-    smallest = min(max(2**20 // width, 4), 1024)
-    largest = max(2**16 // width, smallest)
-    # A sample of one number is so cheap that a short chunk would be all overhead.
-    smallest = max(smallest, 45_000 // width**2)
-    done = 0
-    while max_samples is None or done < max_samples:
-        size = min(max(done // 8, smallest), largest)
-        yield size if max_samples is None else min(size, max_samples - done)
-        done += size
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"tally": self.tally.to_dict()}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Progress":
+        return cls(**{**saved, "tally": Tally.from_dict(saved["tally"])})
 
 
 @dataclass
 class Spent:
-    """Calls of a user's function, and the seconds that threads have saved."""
+    """Calls of a user's function, the seconds that other workers have saved, and those taken from a checkpoint."""
 
     evaluations: int = 0
     parallel_seconds: float = 0.0
+    earlier_seconds: float = 0.0
 
 
 class Point:
     """The work on one point of a curve: its clock, its random streams, and its runs.
 
     Each pilot and each run is a stage with a stream of its own, so no pilot sample enters an estimate.
-    `watch` is told after each chunk what fraction of the current run is done.
     """
 
-    def __init__(self, options: RunOptions, index: int = 0, watch: Callable[[float], None] | None = None) -> None:
-        self.options = options
-        self.spent = Spent()
+    def __init__(self, options: RunOptions, index: int = 0, venue: Venue | None = None) -> None:
+        self.options, self.venue, self.spent = options, venue or Venue(), Spent()
         self._index = index
-        self._watch = watch
         self._stages = itertools.count()
         self._start = time.perf_counter()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return time.perf_counter() - self._start + self.spent.earlier_seconds
 
     @property
     def work_seconds(self) -> float:
@@ -116,6 +104,9 @@ class Point:
 
     @property
     def out_of_time(self) -> bool:
+        """Every loop asks this, so it is also where a point learns that its job is over."""
+        if self.venue.stopped.is_set():
+            raise Stopped
         return self.seconds >= (self.options.max_seconds or math.inf)
 
     def pilot_rng(self) -> Rng:
@@ -129,56 +120,57 @@ class Point:
 
     def run(self, sampler: Sampler, readout: Readout) -> Outcome:
         """Sample until `readout` is precise and trusted."""
-        options = self.options
-        stage = (self._index, next(self._stages))
-        sizes = chunk_sizes(sampler.width, options.max_samples)
-        chunks = (Chunk(sampler, options.seed, (*stage, index), size) for index, size in enumerate(sizes))
-        last_count = math.inf
-        with closing(self._tallies(chunks)) as tallies:
-            for tally in itertools.accumulate(tallies):
-                reading = readout.read(tally, options)
-                self._report(tally, reading, options)
-                if reading.shortfall <= 1:
-                    last_count = min(last_count, PATIENCE * tally.count)
-                    if reading.shortfall == 0 or tally.count >= last_count or not readout.doubts(tally):
-                        break
-                if self.out_of_time:
-                    break
-        self.spent.evaluations += tally.evaluations
-        exhausted = tally.count == options.max_samples and reading.shortfall > 1
+        options, stage, start = self.options, (self._index, next(self._stages)), time.perf_counter()
+        layout = options.seed, stage, sampler.width, options.max_samples
+        with closing(Feed(sampler, chunks_of(*layout), self.venue.workers)) as feed:
+            first = feed.take()
+            assert first
+            key = self._key(stage, sampler, first)
+            begun = self._resumed(key) or Progress(1, first, 0.0, None, options.settings)
+            feed.chunks = chunks_of(*layout, begun.chunks, begun.tally.count)
+            tally, reading = self._sample(feed, readout, begun, key)
+        self.spent.parallel_seconds += max(feed.seconds - (time.perf_counter() - start), 0.0)
+        self.spent.evaluations += tally.evaluations + sum(each.evaluations for each in feed.unused)
+        exhausted = tally.count >= (options.max_samples or math.inf) and reading.shortfall > 1
         return Outcome(tally, reading, readout.doubts(tally), exhausted)
 
-    def _tallies(self, chunks: Iterator[Chunk]) -> Generator[Tally, None, None]:
-        """The chunks' tallies in index order, whoever works them out."""
-        threads, start = self.options.threads, time.perf_counter()
-        for chunk in chunks:
-            yield chunk()[0]
-            if threads > 1 and time.perf_counter() - start > SOLO_SECONDS:
-                yield from self._threaded_tallies(chunks, threads)
+    def _sample(self, feed: Feed, readout: Readout, begun: Progress, key: str | None) -> tuple[Tally, Reading]:
+        options, checkpoint, start = self.options, self.venue.checkpoint, self.seconds - begun.seconds
+        tally, precise_at = begun.tally, begun.precise_at if begun.settings == options.settings else None
+        for chunks in itertools.count(begun.chunks):
+            reading, seconds = readout.read(tally, options), self.seconds - start
+            self._report(tally, reading)
+            # A chunk that `max_samples` cut short would put a longer run out of step.
+            if checkpoint and key and seconds >= WORTH_SAVING_SECONDS and tally.count != options.max_samples:
+                checkpoint.put(key, Progress(chunks, tally, seconds, precise_at, options.settings))
+            wanted = tally.count * (min(reading.shortfall, 1e9) ** 2 - 1)
+            if reading.shortfall <= 1:
+                precise_at = precise_at or tally.count
+                wanted = min(PATIENCE * precise_at - tally.count, tally.count)
+                if reading.shortfall == 0 or wanted <= 0 or not readout.doubts(tally):
+                    break
+            if self.out_of_time or not (more := feed.take(wanted, lambda: self.out_of_time)):
+                break
+            tally += more
+        return tally, reading
 
-    def _threaded_tallies(self, chunks: Iterator[Chunk], threads: int) -> Iterator[Tally]:
-        pool, start = ThreadPoolExecutor(threads), time.perf_counter()
-        pending: deque[Future[tuple[Tally, float]]] = deque()
-        try:
-            pending.extend(pool.submit(chunk) for chunk in itertools.islice(chunks, 2 * threads))
-            while pending:
-                tally, seconds = pending.popleft().result()
-                pending.extend(pool.submit(chunk) for chunk in itertools.islice(chunks, 1))
-                self.spent.parallel_seconds += seconds
-                yield tally
-        finally:
-            pool.shutdown(cancel_futures=True)
-            self.spent.parallel_seconds -= time.perf_counter() - start
-            # Chunks that ran ahead of the stop are not added, but they did call the user's function.
-            finished = (work for work in pending if not work.cancelled() and not work.exception())
-            self.spent.evaluations += sum(work.result()[0].evaluations for work in finished)
+    def _key(self, stage: tuple[int, int], sampler: Sampler, first: Tally) -> str | None:
+        """It holds the sampler and its first tally, so that samples of another tuning or model are never mixed in."""
+        if self.venue.checkpoint is None:
+            return None
+        return f"stage {stage} {fingerprint((sampler, first.log_scale, first.mean))}"
 
-    def _report(self, tally: Tally, reading: Reading, options: RunOptions) -> None:
-        if self._watch:
-            self._watch(
-                max(
-                    1 / max(reading.shortfall, 1.0) ** 2,
-                    tally.count / (options.max_samples or math.inf),
-                    min(self.seconds / (options.max_seconds or math.inf), 1.0),
-                )
+    def _resumed(self, key: str | None) -> Progress | None:
+        if not (key and self.venue.checkpoint and (saved := self.venue.checkpoint.get(key))):
+            return None
+        self.spent.earlier_seconds += saved["seconds"]
+        return Progress.from_dict(saved)
+
+    def _report(self, tally: Tally, reading: Reading) -> None:
+        if self.venue.watch:
+            precision, options = 1 / max(reading.shortfall, 1.0) ** 2, self.options
+            samples, seconds = (
+                tally.count / (options.max_samples or math.inf),
+                self.seconds / (options.max_seconds or math.inf),
             )
+            self.venue.watch(self._index, min(max(precision, samples, seconds), 1.0))

@@ -15,6 +15,7 @@ from .biasing import Biasing, Unbiased
 from .distributions import Distributions
 from .estimate import Estimate, TuningStep
 from .functions import UserFunction
+from .job import one_point, own_code
 from .mixture import Mixture
 from .noise import Gaussian, Noise
 from .options import RunKeywords
@@ -82,13 +83,14 @@ def self_normalized(
     >>> round(mean.value, 1), round(1 / mean.constant.value)
     (0.6, 12)
     """
-    point = Point(own_options(options, False, ("auto",)))
+    run = own_options(options, False, ("auto",))
     space = Distributions.of("proposal", proposal)
     sampler = TargetSampler(
         UserFunction("function", function), UserFunction("log_target", log_target), Unbiased(), space
     )
-    plan = Plan(sampler, "self-normalized", notes=_cut_off(sampler, point), witnesses=_witnesses(sampler, point))
-    return _estimate(plan, point)
+    with one_point(run, own_code("self_normalized", function, log_target, proposal)) as point:
+        plan = Plan(sampler, "self-normalized", notes=_cut_off(sampler, point), witnesses=_witnesses(sampler, point))
+        return _estimate(plan, point)
 
 
 def population_monte_carlo(
@@ -106,15 +108,23 @@ def population_monte_carlo(
     by the whole population, and each proposal moves to the weighted mean and covariance of its own share.
     The estimate comes from fresh samples. A mode far from every centre is not found.
     """
-    point = Point(own_options(options, False, ("auto",)))
+    run = own_options(options, False, ("auto",))
     rows = checks.list_of(checks.one_or_list(checks.finite))("centres", centres)
     if len({np.size(row) for row in rows}) > 1:
         raise checks.refuse("centres", centres, "rows of equal length")
     means = np.array([np.ravel(row) for row in rows])
     covariances = np.array([np.eye(means.shape[1]) * checks.positive("scale", scale) ** 2] * len(means))
     named = UserFunction("function", function), UserFunction("log_target", log_target)
+    rounds = checks.whole(0, 10_000)("rounds", rounds)
+    with one_point(run, own_code("population_monte_carlo", function, log_target, means, scale, rounds)) as point:
+        return _estimate(_adapted_plan(named, means, covariances, rounds, point), point)
+
+
+def _adapted_plan(
+    named: tuple[UserFunction, UserFunction], means: Array, covariances: Array, rounds: int, point: Point
+) -> Plan:
     rng, count, trace = point.pilot_rng(), SAMPLES_PER_PROPOSAL * means.size, []
-    for _ in range(checks.whole(0, 10_000)("rounds", rounds)):
+    for _ in range(rounds):
         population = _population(means, covariances)
         sampler = TargetSampler(*named, population, Gaussian(means.shape[1:]))
         x, log_weights = sampler.sample(rng, count)
@@ -126,7 +136,7 @@ def population_monte_carlo(
         if point.out_of_time:
             break
     sampler = TargetSampler(*named, _population(means, covariances), Gaussian(means.shape[1:]))
-    return _estimate(Plan(sampler, "population", tuning=tuple(trace)), point)
+    return Plan(sampler, "population", tuning=tuple(trace))
 
 
 def _witnesses(sampler: TargetSampler, point: Point) -> Array | None:

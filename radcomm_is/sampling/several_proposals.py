@@ -12,6 +12,7 @@ from .arrays import Rng
 from .distributions import Distributions
 from .estimate import Estimate
 from .functions import FunctionModel, UserFunction
+from .job import one_point, own_code
 from .mixture import Mixture
 from .model import ModelSampler
 from .options import RunKeywords
@@ -19,7 +20,6 @@ from .own_system import Function, biased_plan, own_options
 from .plan import estimate_with
 from .question import labelled
 from .readout import Mean
-from .runner import Point
 from .tally import Scores
 
 
@@ -58,14 +58,15 @@ def multiple_importance(
     >>> f"{multiple_importance(lambda x: abs(x[:, 0]) > 5, [stats.norm()], tails, rng=1).value:.0e}"
     '6e-07'
     """
-    point = Point(own_options(options, True))
+    run = own_options(options, True)
     model = FunctionModel(UserFunction("function", function), Distributions.of("inputs", inputs))
-    plan = biased_plan(System(model, None), {"x": Mixture(proposals)}, audit, point)
-    assert isinstance(plan.sampler, ModelSampler)
-    mixture = plan.sampler.biasings["x"]
-    assert isinstance(mixture, Mixture)
-    witnesses = None if plan.witnesses is None else plan.witnesses - np.log(len(mixture.parts))
-    plan = dataclasses.replace(
-        plan, sampler=OneFromEach(model, mixture), method="balance-heuristic", witnesses=witnesses
-    )
-    return labelled(estimate_with(Mean(), plan, point), point, "expectation")
+    with one_point(run, own_code("multiple_importance", function, inputs, proposals)) as point:
+        plan = biased_plan(System(model, None), {"x": Mixture(proposals)}, audit, point)
+        assert isinstance(plan.sampler, ModelSampler)
+        mixture = plan.sampler.biasings["x"]
+        assert isinstance(mixture, Mixture)
+        witnesses = None if plan.witnesses is None else plan.witnesses - np.log(len(mixture.parts))
+        plan = dataclasses.replace(
+            plan, sampler=OneFromEach(model, mixture), method="balance-heuristic", witnesses=witnesses
+        )
+        return labelled(estimate_with(Mean(), plan, point), point, "expectation")

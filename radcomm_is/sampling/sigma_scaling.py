@@ -14,6 +14,7 @@ from .arrays import Array, Rng, safe_exp
 from .distributions import Distributions
 from .estimate import Estimate
 from .functions import TailModel, UserFunction
+from .job import one_point, own_code
 from .options import RunKeywords, RunOptions
 from .own_system import Function, own_options
 from .plan import Plan, estimate_with
@@ -83,18 +84,18 @@ def sigma_scaled(
     `scales` are three or more factors above 1, chosen by a pilot if left out. Extrapolating magnifies noise,
     so `rtol` defaults to 0.3. The status is `approximate`, because the fitted curve is not exact.
     """
-    point = Point(own_options({"rtol": 0.3, **options}, False, ("auto",)))
+    run = own_options({"rtol": 0.3, **options}, False, ("auto",))
     level = checks.finite("threshold", threshold)
     model = TailModel(UserFunction("statistic", statistic), Distributions.of("inputs", inputs), np.array([level]))
     system = System(model, level)
-    if scales is None:
-        factors = _chosen_scales(system, point)
-    else:
-        factors = np.unique(checks.list_of(checks.between(1, 100))("scales", scales))
-        if len(factors) < 3:
-            raise checks.refuse("scales", scales, "at least three different factors")
-    plan = Plan(ScaledCounter(system, factors), "sigma-scaled", notes=(BIASED,))
-    estimate = labelled(estimate_with(Extrapolation(factors), plan, point), point, "probability", {"threshold": level})
+    given = None if scales is None else np.unique(checks.list_of(checks.between(1, 100))("scales", scales))
+    if given is not None and len(given) < 3:
+        raise checks.refuse("scales", scales, "at least three different factors")
+    with one_point(run, own_code("sigma_scaled", statistic, inputs, level, given)) as point:
+        factors = _chosen_scales(system, point) if given is None else given
+        plan = Plan(ScaledCounter(system, factors), "sigma-scaled", notes=(BIASED,))
+        found = estimate_with(Extrapolation(factors), plan, point)
+        estimate = labelled(found, point, "probability", {"threshold": level})
     return estimate if estimate.status == "unreliable" else dataclasses.replace(estimate, status="approximate")
 
 

@@ -71,7 +71,7 @@ def _rows(points: Sequence["Estimate"]) -> list[list[str]]:
 
 def _conventions(points: Sequence["Estimate"]) -> list[str]:
     lines = dict.fromkeys(line for point in points for line in point.conventions)
-    return [*lines, f"Seed {points[0].seed}."]
+    return [*lines, "Merged from several seeds." if points[0].seed is None else f"Seed {points[0].seed}."]
 
 
 def warning_lines(points: Sequence["Estimate"]) -> list[str]:

@@ -1,7 +1,9 @@
 """A batch of weighted scores, and the small addable summary that is kept of it."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -117,6 +119,16 @@ class Tally:
             _largest(self.largest * ours[:, None], other.largest * theirs[:, None]),
             self.evaluations + other.evaluations,
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Tally":
+        values: dict[str, Any] = {
+            key: np.array(item) if isinstance(item, list) else item for key, item in saved.items()
+        }
+        return cls(**values)
 
     def row(self, index: int) -> "Tally":
         """The tally of one row alone."""

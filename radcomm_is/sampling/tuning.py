@@ -15,8 +15,9 @@ import numpy as np
 
 from .arrays import Array, Rng, effective_size, log_sum_exp, normalized, safe_exp, safe_log
 from .checks import InputError
+from .chunks import Sampler
 from .estimate import TuningStep
-from .runner import Point, Sampler
+from .runner import Point
 
 MAX_STEPS = 40
 FIRST_PILOT = 1000

@@ -8,7 +8,7 @@ import radcomm_is as ris
 from radcomm_is import comms
 from radcomm_is.comms import Dfe, Isi, Link, Lms, Mlse, Mmse, ZeroForcing
 from radcomm_is.comms.link import Operation
-from radcomm_is.sampling import runner
+from radcomm_is.sampling import feed
 from tests.agreement import assert_agrees, assert_same, digits
 
 NULLED, MILD = Isi([0.407, 0.815, 0.407]), Isi([0.3, 0.9, 0.3])
@@ -113,7 +113,7 @@ def test_a_closed_eye_has_a_floor_that_no_ebn0_passes():
 
 @pytest.mark.parametrize("equalizer", [Dfe(3, 2), Mlse(), Lms(5, 0.01)])
 def test_digits_do_not_depend_on_the_workers(equalizer, monkeypatch):
-    monkeypatch.setattr(runner, "SOLO_SECONDS", 0.0)
+    monkeypatch.setattr(feed, "SOLO_SECONDS", 0.0)
     one, two = (comms.ber(Link(channel=MILD, equalizer=equalizer), 14, rng=1, workers=n) for n in (1, 2))
     assert digits(one) == digits(two)
 

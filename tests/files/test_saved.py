@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import radcomm_is as ris
-from radcomm_is.files.saved import estimate_from, load
+from radcomm_is.files.saved import load
+from radcomm_is.sampling.restoring import estimate_from
 
 FORMAT_1 = Path(__file__).parent / "format_1" / "result.json"
 RADAR = {"detector": {"type": "ca", "cells": 8, "law": "square"}, "clutter": {"type": "rayleigh"}}

@@ -1,3 +1,4 @@
+import gc
 import json
 import tomllib
 from pathlib import Path
@@ -6,6 +7,8 @@ import pytest
 
 import radcomm_is as ris
 from radcomm_is import radar
+from radcomm_is.files.scenario import Scenario
+from radcomm_is.radar import Weibull
 from tests.agreement import assert_agrees, digits
 
 SHIPPED = sorted((Path(__file__).parents[2] / "scenarios").glob("*.toml"))
@@ -90,3 +93,19 @@ def test_a_scenario_is_read_as_people_save_it(tmp_path, encoding, newline):
 def test_a_bad_scenario_names_the_cause(change, named):
     with pytest.raises(ris.InputError, match=named):
         ris.run(CFAR | change)
+
+
+def test_a_sweep_keeps_no_models():
+    def kept(points):
+        sweep = {"clutter.shape": {"start": 1, "stop": 2, "step": 1 / (points - 1)}}
+        detector, clutter = {"type": "ca", "cells": 16, "law": "square"}, {"type": "weibull"}
+        scenario = Scenario.parse(
+            {"task": "pfa", "multiplier": 3, "detector": detector, "clutter": clutter, "sweep": sweep}
+        )
+        estimates = scenario.estimates()
+        assert all(next(estimates).value for _ in range(points))
+        gc.collect()
+        return sum(isinstance(each, Weibull) for each in gc.get_objects())
+
+    # The first fills the caches, which are bounded.
+    assert kept(101) == kept(251)

@@ -6,7 +6,7 @@ import pytest
 
 import radcomm_is as ris
 from radcomm_is import comms, radar
-from radcomm_is.sampling import runner
+from radcomm_is.sampling import feed
 from tests.agreement import assert_agrees, digits
 
 BPSK = comms.Link("bpsk")
@@ -22,7 +22,7 @@ CFAR = radar.Cfar("ca", 16, law="envelope")
     ],
 )
 def test_digits_do_not_depend_on_the_workers(job, monkeypatch):
-    monkeypatch.setattr(runner, "SOLO_SECONDS", 0.0)
+    monkeypatch.setattr(feed, "SOLO_SECONDS", 0.0)
     assert len({digits(job(rng=3, workers=workers)) for workers in (1, 2, 5)}) == 1
 
 

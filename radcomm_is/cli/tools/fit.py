@@ -14,7 +14,8 @@ from ...files.tasks import DETECTOR, Table
 from ...files.text import require_writable
 from ...plot import exceedance, saving
 from ...sampling import checks
-from .. import commands, flags
+from .. import flags
+from ..output import CONVERGED, NOT_CONVERGED
 
 
 def command() -> click.Command:
@@ -57,4 +58,4 @@ def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Path | None, seed
         fit.save(path)
     if plot:
         saving.save(exceedance(fit, ax=saving.offscreen_axes()), plot)
-    return commands.CONVERGED if fit.multiplier.status == "converged" else commands.NOT_CONVERGED
+    return CONVERGED if fit.multiplier.status == "converged" else NOT_CONVERGED

@@ -1,0 +1,53 @@
+"""Where a result goes: the terminal, files and a figure. It also decides the exit status."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from ..files.result import WRITERS, Result, json_text, require_savable
+from ..files.text import require_writable
+from ..sampling import tables
+from . import flags
+
+CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
+
+
+def output_flags() -> list[click.Parameter]:
+    return [
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON, and nothing else."),
+        click.Option(["--out"], type=flags.PATH, multiple=True, help=f"Save the result: {', '.join(WRITERS)}."),
+        click.Option(["--plot"], type=flags.PATH, help="Draw the result: .png, .svg, .pdf."),
+    ]
+
+
+@dataclass(frozen=True)
+class Output:
+    as_json: bool
+    out: Sequence[Path]
+    plot: Path | None
+
+    def check(self, task: str) -> None:
+        """Refuse before a long run what would fail after it."""
+        for path in self.out:
+            require_savable("--out", path, task)
+        if self.plot:
+            from ..plot.saving import SUFFIXES
+
+            require_writable("--plot", self.plot, SUFFIXES)
+
+    def show(self, result: Result) -> None:
+        click.echo(json_text(result.to_dict()) if self.as_json else tables.text_table(result.points) + "\n", nl=False)
+        for line in tables.warning_lines(result.points):
+            click.echo(f"Warning: {line}", err=True)
+
+    def deliver(self, result: Result) -> int:
+        self.show(result)
+        for path in self.out:
+            result.save(path)
+        if self.plot:
+            from ..plot.saving import save
+
+            save(result, self.plot)
+        return CONVERGED if all(point.status == "converged" for point in result) else NOT_CONVERGED

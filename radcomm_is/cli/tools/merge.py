@@ -1,0 +1,22 @@
+"""The command that pools saved results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from .. import flags
+from ..output import Output, output_flags
+
+
+def command() -> click.Command:
+    parameters = [click.Argument(["results"], type=flags.PATH, nargs=-1, required=True), *output_flags()]
+    return click.Command("merge", callback=_merge, params=parameters, help="Pool .json results of different seeds.")
+
+
+def _merge(results: Sequence[Path], as_json: bool, out: Sequence[Path], plot: Path | None) -> int:
+    from ...files.merging import merge
+
+    merged, output = merge(results), Output(as_json, out, plot)
+    output.check(merged.scenario["task"])
+    return output.deliver(merged)

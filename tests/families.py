@@ -1,0 +1,43 @@
+"""A short job for each family of model and each kind of sampler."""
+
+import numpy as np
+from scipy import stats
+
+import radcomm_is as ris
+from radcomm_is import comms, radar
+from radcomm_is.comms import Isi, Link
+
+NULLED, K5 = Isi([0.407, 0.815, 0.407]), ["23", "35"]
+CA = radar.Cfar("ca", 16, law="square")
+GUARDED = {"cells": 8, "guard": 4, "law": "square"}
+
+
+def _ber(link, ebn0_db, **fixed):
+    return lambda **run: comms.ber(link, ebn0_db, **fixed, **run)
+
+
+def _pfa(detector, clutter, multiplier, **fixed):
+    return lambda **run: radar.pfa(detector, clutter, multiplier, **fixed, **run)
+
+
+JOBS = {
+    "counting": _ber(Link(), [4, 5, 6], method="mc"),
+    "translation": _ber(Link(), [12], method="translation", rtol=0.01),
+    "fading": _ber(Link("16qam", channel=comms.Rayleigh(branches=4)), [25], rtol=0.005),
+    "isi": _ber(Link("4pam", channel=Isi([0.1, 1, 0.3]), equalizer=comms.Mmse(7)), [17], rtol=0.005),
+    "dfe": _ber(Link(channel=NULLED, equalizer=comms.Dfe(7, 2)), [16]),
+    "mlse": _ber(Link(channel=NULLED, equalizer=comms.Mlse()), [14], rtol=0.005),
+    "lms": _ber(Link(channel=Isi([0.3, 0.9, 0.3]), equalizer=comms.Lms(11, 0.02)), [14], rtol=0.1),
+    "convolutional": _ber(Link(code=comms.ConvolutionalCode(K5, soft_bits=3)), [1, 4]),
+    "hard block": _ber(Link(code=comms.BchCode(63, 45, decision="hard")), [8], rtol=0.01),
+    "soft block": _ber(Link(code=comms.BchCode(15, 7)), [7], method="translation"),
+    "product": _ber(Link(code=comms.ProductCode(8, 4)), [7], rtol=0.15),
+    "required ebn0": lambda **run: comms.required_ebn0(Link("8psk"), [1e-9], rtol=0.005, **run),
+    "cfar": _pfa(radar.Cfar("os", 16, rank=12, law="square"), radar.K(2), [80], rtol=0.002),
+    "hermitian form": _pfa(radar.Cfar("ca", **GUARDED), radar.Rayleigh(window="hann"), [90], rtol=0.005),
+    "correlated": _pfa(radar.Cfar("go", **GUARDED), radar.Weibull(1.5, window="hann"), [90], rtol=0.05),
+    "log-t": _pfa(radar.Cfar("log-t", 8), radar.Weibull(1.5), [9], rtol=0.05),
+    "threshold": lambda **run: radar.threshold(CA, radar.Weibull(1.2), [1e-6, 1e-9], rtol=0.002, **run),
+    "pd": lambda **run: radar.pd(CA, radar.Rayleigh(), swerling=1, pfa=1e-6, snr_db=[10, 15, 20], **run),
+    "own function": lambda **run: ris.tail_probability(lambda x: np.sum(x, axis=1), [stats.expon()] * 4, [25], **run),
+}
