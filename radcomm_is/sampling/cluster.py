@@ -1,10 +1,11 @@
 """Dask workers."""
 
+import asyncio
 import contextlib
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 from ..version import __version__
@@ -96,12 +97,22 @@ class _Whole(tuple[Any, ...]):
     """Dask searches a plain list item by item for futures."""
 
 
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that accepts the call and then says nothing."""
+    security = distributed.Security().get_connection_args("client")
+    line = await asyncio.wait_for(distributed.comm.connect(address, CONNECT_SECONDS, **security), CONNECT_SECONDS)
+    await line.close()
+
+
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Any]:
     try:
+        # In a thread, because a notebook's own thread already has an event loop.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, _greet(address)).result()
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"the scheduler at {address!r} does not answer ({error})") from None
+        raise InputError(f"the scheduler at {address!r} does not answer ({str(error) or 'timed out'})") from None
     try:
         yield client
     finally:

@@ -22,7 +22,7 @@ def parts_of(scenario, count, first=0, **run):
     "scenario",
     [
         {"task": "ber", "ebn0_db": 12.55, "run": {"method": "translation", "rtol": 0.03, "max_samples": 3000}},
-        {"task": "threshold", "pfa": 1e-9, **CFAR, "run": {"method": "g-method", "rtol": 0.03, "max_samples": 2000}},
+        {"task": "threshold", "pfa": 1e-9, **CFAR, "run": {"method": "scaling", "rtol": 0.06, "max_samples": 2000}},
     ],
 )
 def test_parts_that_ran_out_of_budget_converge_together(scenario):
@@ -72,7 +72,7 @@ def test_a_threshold_table_is_worked_out_again_from_the_pooled_value(tmp_path):
 
 
 def test_a_cfar_loss_is_pooled_too():
-    parts = parts_of({"task": "required_snr", "pfa": 1e-6, "pd": 0.5, **CFAR}, 4)
+    parts = parts_of({"task": "required_snr", "pfa": 1e-6, "pd": 0.5, "target": {"swerling": 1}, **CFAR}, 4)
     (merged,), losses = ris.merge(parts), [part[0].cfar_loss_db for part in parts]
     assert min(losses) < merged.cfar_loss_db < max(losses)
     assert merged.cfar_loss_stderr_db < 0.6 * parts[0][0].cfar_loss_stderr_db

@@ -21,7 +21,7 @@ from radcomm_is.sampling import cluster, feed, workers
 from tests.agreement import digits
 from tests.families import JOBS
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +39,18 @@ def all_digits(curve):
     return [digits(point) for point in curve]
 
 
-def batches_done(client):
-    def count(dask_scheduler):
-        prefix = dask_scheduler.task_prefixes.get("work_elsewhere")
-        return prefix.state_counts["memory"] if prefix else 0
+@pytest.fixture
+def arrived(monkeypatch):
+    """The batches that have come back from Dask workers."""
+    batches, result = [], cluster.Cluster.result
 
-    return client.run_on_scheduler(count)
+    def noted(*arguments):
+        if worked := result(*arguments):
+            batches.append(worked)
+        return worked
+
+    monkeypatch.setattr(cluster.Cluster, "result", noted)
+    return batches
 
 
 def long_job(**run):
@@ -52,12 +58,12 @@ def long_job(**run):
 
 
 @pytest.mark.parametrize("family", JOBS)
-def test_threads_and_a_cluster_give_the_digits_of_one_thread(family, client):
-    job, before = JOBS[family], batches_done(client)
+def test_threads_and_a_cluster_give_the_digits_of_one_thread(family, client, arrived):
+    job = JOBS[family]
     alone = all_digits(job(rng=1, workers=1))
     assert all_digits(job(rng=1, workers=2)) == alone
     assert all_digits(job(rng=1, executor=client)) == alone
-    assert batches_done(client) > before
+    assert arrived
 
 
 @pytest.mark.parametrize("family", ["threshold", "own function"])
@@ -79,11 +85,11 @@ def test_the_command_line_takes_an_address_and_reads_files_itself(client, tmp_pa
     assert ris.load("here.json") == ris.load("there.json")
 
 
-def test_a_killed_worker_changes_no_digit(client):
-    victim, before, killed = min(client.run(os.getpid).values()), batches_done(client), threading.Event()
+def test_a_killed_worker_changes_no_digit(client, arrived):
+    victim, killed = min(client.run(os.getpid).values()), threading.Event()
 
     def kill_in_mid_run():
-        while batches_done(client) < before + 3:
+        while len(arrived) < 3:
             time.sleep(0.01)
         os.kill(victim, signal.SIGKILL)
         killed.set()
@@ -104,13 +110,13 @@ def test_an_error_in_a_users_function_comes_back_from_a_worker(client):
         return x[:, 0]
 
     with pytest.raises(KeyError, match="no licence"):
-        ris.tail_probability(statistic, [stats.norm()], 5, rng=1, executor=client)
+        ris.tail_probability(statistic, [stats.norm()], 5, rng=1, rtol=0.002, executor=client)
 
 
 def test_a_model_that_cannot_be_sent_is_named(client):
     lock = threading.Lock()
     with pytest.raises(ris.InputError, match="cannot be sent to another process"):
-        ris.tail_probability(lambda x: x[:, 0] + lock.locked(), [stats.norm()], 5, rng=1, executor=client)
+        ris.tail_probability(lambda x: x[:, 0] + lock.locked(), [stats.norm()], 5, rtol=0.002, executor=client)
 
 
 def test_workers_of_another_version_are_refused(client, monkeypatch):
