@@ -1,6 +1,7 @@
 """Every example in the README and the manual runs."""
 
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -37,3 +38,8 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     assert all(found.status == "converged" for found in names.values() if isinstance(found, ris.Estimate))
     for target in re.findall(r"\]\(([^#)]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run python docs/reference.py"

@@ -24,7 +24,7 @@ from .tools import detect, examples, fit, merge, plot
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with on_sigterm(KeyboardInterrupt()):
-            status = _commands().main(arguments, "radcomm-is", standalone_mode=False)
+            status = command_group().main(arguments, "radcomm-is", standalone_mode=False)
     except InputError as error:
         click.echo(f"Error: {tables.printable(error)}", err=True)
         status = BAD_INPUT
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(status)
 
 
-def _commands() -> click.Group:
+def command_group() -> click.Group:
     group = click.Group(
         help="Bit error rates and false-alarm rates of 1e-9 and below, by importance sampling.",
         epilog="Exit status: 0 converged, 2 bad input, 3 some point did not converge, 130 interrupted.",

@@ -128,7 +128,7 @@ def test_detect_refuses_a_damaged_or_pickled_file(command, tmp_path, damage):
 
 
 def test_no_two_keys_share_a_flag():
-    for each in commands._commands().commands.values():
+    for each in commands.command_group().commands.values():
         names = [name for parameter in each.params for name in parameter.opts]
         assert len(names) == len(set(names)), each.name
 

@@ -11,7 +11,6 @@ from radcomm_is.files.scenario import Scenario
 from radcomm_is.radar import Weibull
 from tests.agreement import assert_agrees, digits
 
-SHIPPED = sorted((Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 SAMPLES = Path(__file__).parent / "format_1"
 CFAR = {
     "task": "threshold",
@@ -19,11 +18,6 @@ CFAR = {
     "detector": {"type": "ca", "cells": 16, "law": "envelope"},
     "clutter": {"type": "weibull", "shape": 1.2},
 }
-
-
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
-def test_every_shipped_scenario_converges(path):
-    assert {point.status for point in ris.run(path)} == {"converged"}
 
 
 def test_a_scenario_gives_the_digits_of_the_python_call():

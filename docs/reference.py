@@ -1,0 +1,95 @@
+"""Write reference.md from the code: python docs/reference.py"""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from radcomm_is.cli import commands, flags
+from radcomm_is.files.tasks import RUN, TASKS, Table
+from radcomm_is.sampling.fields import options_of
+
+PAGE = Path(__file__).with_suffix(".md")
+INTRODUCTION = """# Reference
+
+Every command, flag and scenario key. [Command line and scenarios](scenarios.md) says how they fit together.
+`python docs/reference.py` writes this page from the code.
+"""
+
+
+def section(title: str, lead: str, head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in (head, *rows)]
+    lines.insert(1, "|---" * len(head) + "|")
+    return "\n\n".join(filter(None, [title, lead, "\n".join(lines)])) + "\n"
+
+
+def code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def shown(default: Any) -> str:
+    if default in (dataclasses.MISSING, ...):
+        return "needed"
+    return "" if default is None else code([json.dumps(default)])
+
+
+def top_level_rows() -> Iterator[list[str]]:
+    takers: dict[tuple[str, str, str], list[str]] = {}
+    for name, task in TASKS.items():
+        for axis in task.axes:
+            takers.setdefault((axis, "", "The axis: a number, a list or a range."), []).append(name)
+        for key, option in task.keys.items():
+            takers.setdefault((key, shown(option.default), option.help), []).append(name)
+    for (key, default, meaning), names in takers.items():
+        yield [code([key]), code([f"--{flags.plain_name(key)}"]), code(names), default, meaning]
+
+
+def table_section(table: Table) -> str:
+    classes = table.classes if isinstance(table.classes, Mapping) else {"": table.classes}
+    rows = []
+    for flag in flags.table_flags(table):
+        key = flag.key.partition(".")[2]
+        takers = {kind: cls for kind, cls in classes.items() if key in options_of(cls)}
+        defaults = [field.default for cls in takers.values() for field in dataclasses.fields(cls) if field.name == key]
+        default = " or ".join(dict.fromkeys(shown(each) or "none" for each in defaults)) if any(defaults) else ""
+        kinds = "" if len(takers) in (0, len(classes)) else code(takers)
+        rows.append([code([key]), code(flag.opts), kinds, default, flag.help or ""])
+    head = ["key", "flag", "only for", "default", "meaning"]
+    used = [column for column in range(len(head)) if any(row[column] for row in rows)]
+    tasks = [name for name, task in TASKS.items() if table in task.tables]
+    lead = f"For {code(tasks)}." if tasks else "For every task."
+    head, *rows = ([row[column] for column in used] for row in (head, *rows))
+    return section(f"### [{table.name}]", lead, head, rows)
+
+
+def command_section(title: str, command: click.Command) -> str:
+    """The flags that set no scenario key."""
+    own = [each for each in command.params if isinstance(each, click.Option) and not isinstance(each, flags.Flag)]
+    return section(f"### {title}", "", ["flag", "meaning"], [[code(each.opts), each.help or ""] for each in own])
+
+
+def page() -> str:
+    known = commands.command_group().commands
+    usages = [
+        [code([" ".join([name, *command.collect_usage_pieces(click.Context(command))[1:]])]), command.help or ""]
+        for name, command in known.items()
+    ]
+    tools = [name for name in known if name.replace("-", "_") not in {"run", *TASKS}]
+    tables = {table.name: table for task in TASKS.values() for table in task.tables}
+    return "\n".join(
+        [
+            INTRODUCTION,
+            section("## Commands", "", ["command", "what it does"], usages),
+            command_section("run, and every task", known["run"]),
+            *(command_section(name, known[name]) for name in tools),
+            section("## Scenario keys", "", ["key", "flag", "tasks", "default", "meaning"], top_level_rows()),
+            *map(table_section, [*tables.values(), RUN]),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
