@@ -27,7 +27,7 @@ def merge(results: Iterable[Result | str | os.PathLike[str]]) -> Result:
     """Pool results, or the JSON files that they were saved as. Only their seeds, precisions and budgets may differ.
 
     >>> from radcomm_is import run
-    >>> parts = [run({"task": "ber", "ebn0_db": 12.55}, rng=seed, max_samples=5000) for seed in (1, 2)]
+    >>> parts = [run({"task": "ber", "ebn0_db": 12.55}, rng=seed, rtol=0, max_samples=5000) for seed in (1, 2)]
     >>> merge(parts)[0].samples
     10000
     """

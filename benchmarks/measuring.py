@@ -1,0 +1,68 @@
+"""Clocks, checks and tables."""
+
+import math
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from radcomm_is import Estimate
+
+Answer = TypeVar("Answer")
+# The standard error, as a share of the value, of a 95% interval of ±1%.
+ONE_PERCENT = 0.01 / 1.96
+# It is read inside the child, because getrusage would count this process's own peak from before the exec.
+PRINT_PEAK = "\nprint(next(int(line.split()[1]) / 1024 for line in open('/proc/self/status') if 'VmHWM' in line))"
+
+
+def timed(job: Callable[[], Answer]) -> tuple[Answer, float]:
+    """The answer, and the CPU seconds of all this process's threads."""
+    start = time.process_time()
+    return job(), time.process_time() - start
+
+
+def median_seconds(job: Callable[[int], Estimate], check: Callable[[Estimate], None], seeds: int = 5) -> float:
+    """The median over seeds. A slow job is run three times, which still keeps compiling out of the median."""
+    seconds: list[float] = []
+    while len(seconds) < (3 if seconds and min(seconds) > 1 else seeds):
+        found, taken = timed(lambda: job(len(seconds)))
+        check(found)
+        seconds.append(taken)
+    return statistics.median(seconds)
+
+
+def agree(value: float, stderr: float, right: float, right_stderr: float = 0.0) -> bool:
+    return abs(value - right) <= 4 * math.hypot(stderr, right_stderr)
+
+
+def require(holds: bool, *evidence: object) -> None:
+    if not holds:
+        sys.exit(f"A wrong answer has no speed: {evidence}")
+
+
+def require_converged(found: Estimate) -> None:
+    require(found.status == "converged", found)
+
+
+def in_new_process(code: str) -> list[float]:
+    """The numbers that `code` prints, and then its peak memory in MB. This needs Linux."""
+    printed = subprocess.run([sys.executable, "-c", code + PRINT_PEAK], check=True, stdout=subprocess.PIPE).stdout
+    return [float(word) for word in printed.split()]
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(rounded(cell) if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+
+
+def rounded(number: float) -> str:
+    """To two digits."""
+    short = float(f"{number:.2g}")
+    return f"{short:,g}" if 1e-3 <= short < 1e6 else f"{short:.1e}".replace("e+0", "e").replace("e+", "e")
