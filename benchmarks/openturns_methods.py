@@ -98,7 +98,7 @@ def form_sampling(event: Any, design: Any, effort: int) -> tuple[float, float]:
 
 
 def subset(event: Any, design: Any, effort: int) -> tuple[float, float]:
-    return finished(ot.SubsetSampling(event, 2.0, 0.1), 1, 500 * effort)
+    return finished(ot.SubsetSampling(event, 2.0, 0.5), 1, 500 * effort)
 
 
 def line_sampling(event: Any, design: Any, effort: int) -> tuple[float, float]:

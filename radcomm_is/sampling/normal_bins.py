@@ -31,6 +31,12 @@ class NormalBins:
     def draw(self, log_masses: Array, rng: Rng, count: int) -> Array:
         """Normal scores whose bins have these masses, and which are plain normal inside a bin."""
         sums = normalized(log_masses).cumsum()
-        bins = sums.searchsorted(rng.random(count) * sums[-1], side="right")
-        side, outer, inner = (column.take(bins) for column in self._tails)
-        return side * scipy.special.ndtri(outer + (inner - outer) * rng.uniform(1e-12, 1 - 1e-12, count))
+        return self.inside(sums.searchsorted(rng.random(count) * sums[-1], side="right"), rng)
+
+    def inside(self, bins: Array, rng: Rng) -> Array:
+        """A normal score from each of these bins."""
+        side, outer, inner = self._tails
+        tails = rng.uniform(1e-12, 1 - 1e-12, bins.shape)
+        tails *= (inner - outer).take(bins)
+        tails += outer.take(bins)
+        return side.take(bins) * scipy.special.ndtri(tails)

@@ -1,7 +1,6 @@
 """From the points that exploring found to a proposal that covers them all, in their true proportions."""
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,7 +13,7 @@ from ..runner import Point
 from ..tally import Scores
 from .gaussians import Gaussians, complete, grow
 from .moves import Walker
-from .product import fit_classes, fit_product
+from .product import fit_products
 from .system import Particles, System
 
 CHAINS, SNAPSHOTS = 600, 10
@@ -131,9 +130,8 @@ def _wander(walker: Walker, particles: Particles, steps: int, point: Point) -> P
 
 def _fit_blend(u: Array, held: Array, system: System, defences: list[Density], rng: Rng) -> tuple[Blend, Gaussians]:
     """Gaussians and products of histograms, in the shares that serve the held-out points best."""
-    whole = fit_product(u[~held], system.jumps())
-    products = [whole, *fit_classes(u[~held], system.jumps(), whole)]
-    logs = np.array([product.log_boost(u[held]) for product in products])
+    products = fit_products(u[~held], system.jumps())
+    logs = products.log_boosts(u[held])
     gaussians = grow(u[~held], u[held], log_sum_exp(logs, axis=0) - math.log(len(logs)), rng)
     logs = np.vstack([gaussians.log_boost(u[held]), logs])
     shares = np.full(len(logs), 1 / len(logs))
@@ -141,10 +139,10 @@ def _fit_blend(u: Array, held: Array, system: System, defences: list[Density], r
         shares = normalized(logs + np.log(shares + 1e-9)[:, None], axis=0).mean(axis=1)
     # The Gaussians and the whole product fail in different ways, so both stay, each as the other's defence.
     shares[:2] += 0.08
-    gaussians, shares = complete(gaussians, u, rng), np.append(shares, np.full(len(defences), 0.2))
-    used = shares > 0.02
-    parts: list[Density] = [gaussians, *products, *defences]
-    return Blend(tuple(itertools.compress(parts, used)), shares[used] / shares[used].sum()), gaussians
+    shares[shares <= 0.02] = 0
+    gaussians = complete(gaussians, u, rng)
+    weights = np.array([shares[0], shares[1:].sum(), *[0.2] * len(defences)])
+    return Blend((gaussians, products.reweighted(shares[1:]), *defences), weights / weights.sum()), gaussians
 
 
 def _jump(walker: Walker, particles: Particles, blend: Blend) -> tuple[Particles, Array]:

@@ -3,11 +3,14 @@
 This serves events with more regions than any mixture could list, such as 9 of 50 coins falling heads.
 """
 
+import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Rng, log_sum_exp, row_sums
+from ..histograms import Lottery
 from ..normal_bins import NormalBins
 
 STEP, REACH = 0.25, 12.0
@@ -17,46 +20,85 @@ CONTINUOUS = NormalBins(np.arange(-REACH, REACH + STEP, STEP))
 
 
 @dataclass(frozen=True, eq=False)
-class Product:
-    """Blocks of columns that share their bins, each with log(q / φ) for every column and bin."""
+class Block:
+    """Columns that share their bins. `boosts` is log(q / φ) for each product, column and bin."""
 
-    blocks: tuple[tuple[NormalBins, Array, Array], ...]
+    bins: NormalBins
+    columns: Array
+    boosts: Array
+
+    def draw(self, rng: Rng, products: Array) -> Array:
+        rows = products[:, None] * len(self.columns) + np.arange(len(self.columns))
+        return self.bins.inside(self._lottery.draw(rng, rows), rng)
+
+    def log_boosts(self, u: Array) -> Array:
+        cells = _cells(self.bins, u.take(self.columns, axis=1))
+        return np.array([row_sums(boosts.take(cells)) for boosts in self.boosts])
+
+    @cached_property
+    def _lottery(self) -> Lottery:
+        return Lottery(self.boosts + self.bins.log_masses)
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """A mixture of products. A column that is in no block keeps its own density."""
+
+    shares: Array
+    blocks: tuple[Block, ...]
+    dimension: int
 
     def draw(self, rng: Rng, count: int) -> Array:
-        u = np.empty((sum(len(columns) for _, columns, _ in self.blocks), count))
-        for bins, columns, boosts in self.blocks:
-            for column, boost in zip(columns, boosts, strict=True):
-                u[column] = bins.draw(bins.log_masses + boost, rng, count)
-        return u.T
+        products = np.repeat(np.arange(len(self.shares)), rng.multinomial(count, self.shares))
+        u, plain = np.empty((count, self.dimension)), np.ones(self.dimension, bool)
+        for block in self.blocks:
+            u[:, block.columns], plain[block.columns] = block.draw(rng, products), False
+        u[:, plain] = rng.standard_normal((count, np.count_nonzero(plain)))
+        return u
 
     def log_boost(self, u: Array) -> Array:
-        return np.sum(
-            [boosts.take(_cells(bins, u[:, columns])).sum(axis=1) for bins, columns, boosts in self.blocks],
-            axis=0,
-        )
+        return log_sum_exp(self.log_boosts(u) + np.log(self.shares)[:, None], axis=0)
+
+    def log_boosts(self, u: Array) -> Array:
+        """log(q / φ), in a row for each product."""
+        return sum((block.log_boosts(u) for block in self.blocks), np.zeros((len(self.shares), len(u))))
+
+    def reweighted(self, weights: Array) -> "Products":
+        """Those of no weight are left out."""
+        used = weights > 0
+        blocks = tuple(dataclasses.replace(block, boosts=block.boosts[used]) for block in self.blocks)
+        return Products(weights[used] / weights.sum(), blocks, self.dimension)
 
 
-def fit_classes(u: Array, jumps: list[Array | None], whole: Product) -> list[Product]:
-    """A product for each class of points. Their mixture can hold what one cannot: inputs that move together."""
-    boost = whole.log_boost(u)
+def fit_products(u: Array, jumps: list[Array | None]) -> Products:
+    """One for all the points, and then one for each class of them.
+
+    Their mixture can hold what one product cannot: inputs that move together.
+    """
+    boost = _fitted([u], jumps).log_boost(u)
     labels = np.quantile(boost, CLASS_CUTS).searchsorted(boost)
-    for _ in range(3):
-        classes = [fit_product(u[labels == label], jumps) for label in np.unique(labels)]
-        labels = np.argmax([product.log_boost(u) for product in classes], axis=0)
-    return classes
+    for _ in range(2):
+        labels = _fitted([u[labels == label] for label in np.unique(labels)], jumps).log_boosts(u).argmax(axis=0)
+    return _fitted([u, *(u[labels == label] for label in np.unique(labels))], jumps)
 
 
-def fit_product(u: Array, jumps: list[Array | None]) -> Product:
+def _fitted(groups: list[Array], jumps: list[Array | None]) -> Products:
     alike: dict[int, list[int]] = {}
     for column, own in enumerate(jumps):
         alike.setdefault(id(own), []).append(column)
     blocks = []
     for columns in alike.values():
         bins = _bins(jumps[columns[0]])
-        counts = np.bincount(_cells(bins, u[:, columns]).ravel(), minlength=len(columns) * len(bins.log_masses))
-        masses = _masses(counts.reshape(len(columns), -1), np.exp(bins.log_masses), u.shape[1])
-        blocks.append((bins, np.array(columns), np.log(masses) - bins.log_masses))
-    return Product(tuple(blocks))
+        original = np.exp(bins.log_masses)
+        masses = np.array([_masses(_counts(bins, u[:, columns]), original, len(jumps)) for u in groups])
+        if (biased := (masses != original).any(axis=(0, 2))).any():
+            blocks.append(Block(bins, np.array(columns)[biased], np.log(masses[:, biased]) - bins.log_masses))
+    return Products(np.full(len(groups), 1 / len(groups)), tuple(blocks), len(jumps))
+
+
+def _counts(bins: NormalBins, u: Array) -> Array:
+    """In a row for each column."""
+    return np.bincount(_cells(bins, u).ravel(), minlength=u.shape[1] * len(bins.log_masses)).reshape(u.shape[1], -1)
 
 
 def _bins(jumps: Array | None) -> NormalBins:
