@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from radcomm_is.cli import commands, flags
+from radcomm_is.cli import flags, program
+from radcomm_is.cli.conventions import plain_name
 from radcomm_is.files.tasks import RUN, TASKS, Table
 from radcomm_is.sampling.fields import options_of
 
@@ -44,7 +45,7 @@ def top_level_rows() -> Iterator[list[str]]:
         for key, option in task.keys.items():
             takers.setdefault((key, shown(option.default), option.help), []).append(name)
     for (key, default, meaning), names in takers.items():
-        yield [code([key]), code([f"--{flags.plain_name(key)}"]), code(names), default, meaning]
+        yield [code([key]), code([f"--{plain_name(key)}"]), code(names), default, meaning]
 
 
 def table_section(table: Table) -> str:
@@ -72,7 +73,7 @@ def command_section(title: str, command: click.Command) -> str:
 
 
 def page() -> str:
-    known = commands.command_group().commands
+    known = {each.name: each.built() for each in program.COMMANDS}
     usages = [
         [code([" ".join([name, *command.collect_usage_pieces(click.Context(command))[1:]])]), command.help or ""]
         for name, command in known.items()

@@ -1,5 +1,5 @@
 """The radcomm-is command: arguments, tables and progress. It holds no mathematics."""
 
-from .commands import main
+from .program import main
 
 __all__ = ["main"]

@@ -52,11 +52,6 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def plain_name(name: str) -> str:
-    """A command or a flag may be typed in any letter case, and with underscores as its key has them."""
-    return name.lower().replace("_", "-")
-
-
 class Flag(click.Option):
     """A flag that sets the dotted scenario key `key`."""
 

@@ -10,8 +10,7 @@ from ..files.result import WRITERS, Result, json_text, require_savable
 from ..files.text import require_writable
 from ..sampling import tables
 from . import flags
-
-CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
+from .conventions import CONVERGED, NOT_CONVERGED
 
 
 def output_flags() -> list[click.Parameter]:

@@ -89,7 +89,6 @@ class Key(Option):
 class Task:
     """`question` takes the built tables and the other `keys` by name, the run's options, and the axis."""
 
-    summary: str
     axes: tuple[str, ...]
     tables: tuple[Table, ...]
     question: Callable[[Mapping[str, Any], RunOptions, str], Question]
@@ -122,55 +121,47 @@ TARGET_KEYS = {"pfa": Key(checks.probability, "The false-alarm probability that 
 
 TASKS = {
     "ber": Task(
-        "The bit error rate of a link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
         lambda parts, options, axis: rates.rate_question(_link(parts), "ber", options, axis),
         LINK_KEYS,
     ),
     "ser": Task(
-        "The symbol error rate of a link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
         lambda parts, options, axis: rates.rate_question(_link(parts), "ser", options, axis),
         LINK_KEYS,
     ),
     "fer": Task(
-        "The frame error rate of a coded link.",
         ("ebn0_db", "esn0_db"),
         LINK_TABLES,
         lambda parts, options, axis: rates.rate_question(_link(parts), "fer", options, axis),
         LINK_KEYS,
     ),
     "required_ebn0": Task(
-        "The Eb/N0 that gives a bit error rate.",
         ("ber",),
         LINK_TABLES,
         lambda parts, options, _: rates.required_ebn0_question(_link(parts), options),
         LINK_KEYS,
     ),
     "pfa": Task(
-        "The false-alarm probability of a CFAR detector.",
         ("multiplier",),
         RADAR_TABLES,
         lambda parts, options, _: false_alarms.pfa_question(_scene(parts), options),
     ),
     "threshold": Task(
-        "The CFAR multiplier that gives a false-alarm probability.",
         ("pfa",),
         RADAR_TABLES,
         lambda parts, options, _: false_alarms.threshold_question(_scene(parts), options, parts["fraction_bits"]),
         {"fraction_bits": Key(check_fraction_bits, "Round up to fixed point with this many fraction bits.", None)},
     ),
     "pd": Task(
-        "The probability that a CFAR detector detects a target.",
         ("snr_db",),
         TARGET_TABLES,
         lambda parts, options, _: _engagement(parts, options).pd_question(),
         TARGET_KEYS,
     ),
     "required_snr": Task(
-        "The SNR that gives a detection probability.",
         ("pd",),
         TARGET_TABLES,
         lambda parts, options, _: _engagement(parts, options).snr_question(),

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import radcomm_is as ris
-from radcomm_is.cli import commands, progress
+from radcomm_is.cli import program, progress
 from radcomm_is.files.scenario import Scenario
+from radcomm_is.files.tasks import TASKS
 
 THRESHOLD = "threshold --detector ca --cells 16 --law envelope --clutter rayleigh --pfa 1e-9 --seed 1"
 
@@ -103,10 +104,11 @@ def test_a_long_run_shows_progress_on_a_terminal():
     assert b"point 1 of 1" in shown
 
 
-def test_start_up_imports_nothing_heavy():
-    code = "import sys, radcomm_is.cli; print(*sys.modules)"
+@pytest.mark.parametrize(("module", "spared"), [("cli", {"radcomm_is.files"}), ("cli.commands.run", set())])
+def test_start_up_imports_nothing_heavy(module, spared):
+    code = f"import sys, radcomm_is.{module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"scipy.stats", "scipy.special", "matplotlib", "rich", "numba"} & set(loaded)
+    assert not {"scipy.stats", "scipy.special", "matplotlib", "rich", "numba", *spared} & set(loaded)
 
 
 def test_detect_runs_on_a_file(command, tmp_path):
@@ -127,9 +129,13 @@ def test_detect_refuses_a_damaged_or_pickled_file(command, tmp_path, damage):
     assert "data.npy" in err
 
 
+def test_every_task_is_a_command():
+    assert {name.replace("-", "_") for name in program.SUMMARIES["run"]} == {"run", *TASKS}
+
+
 def test_no_two_keys_share_a_flag():
-    for each in commands.command_group().commands.values():
-        names = [name for parameter in each.params for name in parameter.opts]
+    for each in program.COMMANDS:
+        names = [name for parameter in each.built().params for name in parameter.opts]
         assert len(names) == len(set(names)), each.name
 
 

@@ -11,7 +11,7 @@ from ...sampling.checks import InputError
 from .. import flags
 
 
-def command() -> click.Command:
+def command(name: str) -> click.Command:
     parameters: list[click.Parameter] = [
         click.Argument(["results"], type=flags.PATH, nargs=-1, required=True),
         click.Option(["--out", "--plot"], type=flags.PATH, multiple=True, required=True, help="A .png, .svg or .pdf."),
@@ -20,7 +20,7 @@ def command() -> click.Command:
         click.Option(["--y"], metavar="FIELD", help="Draw this field, such as cfar_loss_db, in place of the value."),
         click.Option(["--title"], default="", help="A line above the figure."),
     ]
-    return click.Command("plot", callback=_plot, params=parameters, help="Draw saved .json results in one figure.")
+    return click.Command(name, callback=_plot, params=parameters)
 
 
 def _plot(

@@ -16,7 +16,7 @@ from ...radar.scanning import EDGES
 from .. import flags
 
 
-def command() -> click.Command:
+def command(name: str) -> click.Command:
     parameters: list[click.Parameter] = [
         click.Argument(["data"], type=flags.PATH),
         *flags.table_flags(Table("layout", Layout)),
@@ -28,7 +28,7 @@ def command() -> click.Command:
         click.Option(["--edges"], default=EDGES[0], help=f"Where the window runs off the data: {', '.join(EDGES)}."),
         click.Option(["--out"], type=flags.PATH, help="Save outputs, thresholds and detections: .npz."),
     ]
-    return click.Command("detect", callback=_detect, params=parameters, help="Run a CFAR detector along a capture.")
+    return click.Command(name, callback=_detect, params=parameters)
 
 
 def _detect(data: Path, multiplier: float, scenario: Path | None, out: Path | None, **given: Any) -> int:

@@ -13,14 +13,13 @@ from ...sampling.checks import InputError
 from .. import flags
 
 
-def command() -> click.Command:
+def command(name: str) -> click.Command:
     parameters: list[click.Parameter] = [
         click.Argument(["names"], nargs=-1),
         click.Option(["--copy", "folder"], type=flags.PATH, help="Copy them, with their data, into this folder."),
         click.Option(["--force"], is_flag=True, help="Replace files there that differ."),
     ]
-    summary = "List the shipped scenarios, show those named, or copy them."
-    return click.Command("examples", callback=_examples, params=parameters, help=summary)
+    return click.Command(name, callback=_examples, params=parameters)
 
 
 def _examples(names: Sequence[str], folder: Path | None, force: bool) -> int:

@@ -9,9 +9,9 @@ from .. import flags
 from ..output import Output, output_flags
 
 
-def command() -> click.Command:
+def command(name: str) -> click.Command:
     parameters = [click.Argument(["results"], type=flags.PATH, nargs=-1, required=True), *output_flags()]
-    return click.Command("merge", callback=_merge, params=parameters, help="Pool .json results of different seeds.")
+    return click.Command(name, callback=_merge, params=parameters)
 
 
 def _merge(results: Sequence[Path], as_json: bool, out: Sequence[Path], plot: Path | None) -> int:

@@ -15,10 +15,10 @@ from ...files.text import require_writable
 from ...plot import exceedance, saving
 from ...sampling import checks
 from .. import flags
-from ..output import CONVERGED, NOT_CONVERGED
+from ..conventions import CONVERGED, NOT_CONVERGED
 
 
-def command() -> click.Command:
+def command(name: str) -> click.Command:
     parameters: list[click.Parameter] = [
         click.Argument(["data"], type=flags.PATH),
         *flags.table_flags(Table("layout", Layout)),
@@ -32,10 +32,9 @@ def command() -> click.Command:
         click.Option(["--plot"], type=flags.PATH, help=f"Draw the tails: {', '.join(saving.SUFFIXES)}."),
     ]
     return click.Command(
-        "fit",
+        name,
         callback=_fit,
         params=parameters,
-        help="Fit each clutter family to a capture, and set thresholds.",
         epilog="With no detector flags, the detector is --detector ca --cells 16 --guard 4 --law square.",
     )
 

@@ -1,0 +1,1 @@
+"""Each module here has a `command(name)`, and is listed in `program.SUMMARIES`."""

@@ -1,1 +1,0 @@
-"""The commands that run no scenario. Each module here has a `command()`."""
