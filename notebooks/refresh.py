@@ -42,6 +42,8 @@ def code_digest(notebook):
 
 def refresh(path):
     notebook = executed(path)
+    if any("Compiling" in output.get("text", "") for output in outputs(notebook)):
+        notebook = executed(path)
     notebook.metadata = nbformat.from_dict(METADATA | {"code_digest": code_digest(notebook)})
     for output in outputs(notebook):
         if output.get("name") == "stderr":

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...sampling.arrays import Array
 from ..codes.galois import Field
-from .wire import inlined, kernel
+from .compiling import inlined, kernel
 
 
 @kernel

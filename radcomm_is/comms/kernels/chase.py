@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sampling.arrays import Array
-from .wire import inlined, kernel
+from .compiling import inlined, kernel
 
 NEVER = np.float32(1e30)
 # The weight of what a pass has learnt, in the next one's input.

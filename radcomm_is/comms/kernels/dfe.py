@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...sampling.arrays import Array, Rng
-from .wire import Wire, dot, kernel, nearest, push, random_noise, random_symbol, receive
+from .compiling import kernel
+from .wire import Wire, dot, nearest, push, random_noise, random_symbol, receive
 
 MAX_BURST = 10**6
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...sampling.arrays import Array, Rng
 from ..codes.trellis import Trellis, Window
-from .wire import inlined, kernel
+from .compiling import inlined, kernel
 
 UNMARKED, MARKED = 0, 1
 

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from ...sampling.arrays import Array
 from ..codes.trellis import Trellis, Window
-from .wire import kernel
+from .compiling import kernel
 
 LANES = 32
 UNREACHED = 1e30

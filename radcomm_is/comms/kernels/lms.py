@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...sampling.arrays import Array, Rng
-from .wire import Wire, dot, kernel, nearest, random_noise, random_symbol, receive
+from .compiling import inlined, kernel
+from .wire import Wire, dot, nearest, random_noise, random_symbol, receive
 
 MAX_BURST_MEMORIES = 200
 
@@ -66,14 +67,26 @@ def replay(
     """
     branch = State(state.taps.copy(), state.sent.copy(), state.samples.copy(), state.clean.copy())
     free_symbols, free_noise, costs = symbols[0, :0], noise[0, :0], np.zeros(len(symbols))
+    # Numba would compile `advance` anew for each literal number.
+    one, never = np.intp(1), np.intp(0)
     for index in range(len(symbols)):
-        advance(rng, wire, loop, state, spacing, free_symbols, free_noise, 0)
-        branch.taps[:], branch.sent[:], branch.samples[:], branch.clean[:] = state
-        advance(rng, wire, loop, branch, symbols.shape[1] - 1, symbols[index, 1:], noise[index, 1:], 0)
+        advance(rng, wire, loop, state, spacing, free_symbols, free_noise, never)
+        _copy(state, branch)
+        advance(rng, wire, loop, branch, symbols.shape[1] - 1, symbols[index, 1:], noise[index, 1:], never)
         if branch.clean[0] >= memory:
-            costs[index] = advance(rng, wire, loop, branch, 1, symbols[index, :1], noise[index, :1], 0)
+            costs[index] = advance(rng, wire, loop, branch, one, symbols[index, :1], noise[index, :1], never)
             if costs[index]:
                 costs[index] += advance(
                     rng, wire, loop, branch, MAX_BURST_MEMORIES * memory, free_symbols, free_noise, memory
                 )
     return costs
+
+
+@inlined
+def _copy(source: State, target: State) -> None:
+    """Loops, since assigning to a slice takes seconds to compile."""
+    for index in range(len(source.taps)):
+        target.taps[index], target.samples[index] = source.taps[index], source.samples[index]
+    for index in range(len(source.sent)):
+        target.sent[index] = source.sent[index]
+    target.clean[0] = source.clean[0]

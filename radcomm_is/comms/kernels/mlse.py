@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sampling.arrays import Array, Rng
+from .compiling import inlined, kernel
 from .viterbi import Trellis, decode
-from .wire import Wire, inlined, kernel, random_symbol
+from .wire import Wire, random_symbol
 
 MAX_EVENT = 1000
 

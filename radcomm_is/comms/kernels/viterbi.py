@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sampling.arrays import Array
-from .wire import kernel
+from .compiling import kernel
 
 
 class Trellis(NamedTuple):

@@ -1,29 +1,11 @@
 """What the kernels share: a stream of symbols through a channel with noise, and a slicer."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ...sampling.arrays import Array, Rng
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-# Reordered sums let the loops use vector units. NaN keeps its meaning, so that divergence shows.
-FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-
-
-def kernel(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # There is nowhere to write a cache, so each process compiles for itself.
-        return numba.njit(**options)(function)
-
-
-def inlined(function: Function) -> Function:
-    return numba.njit(inline="always", error_model="numpy")(function)
+from .compiling import inlined
 
 
 class Wire(NamedTuple):

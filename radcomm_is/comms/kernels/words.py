@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...sampling.arrays import Array
-from .wire import kernel
+from .compiling import kernel
 
 
 @kernel
