@@ -18,7 +18,7 @@ from radcomm_is import comms, radar
 
 from .families import CA, FAMILIES
 from .measuring import header, row
-from .openturns_methods import METHODS, PROBLEMS, design_point
+from .openturns_methods import METHODS, PROBLEMS, prepared
 
 FIRST_SEED, SLOW = 10_000, ("LMS, 11 taps", "product (16, 11)²", "OS-CFAR", "CA-CFAR", "union of 20")
 WEIBULL = FAMILIES["CA, Weibull"]
@@ -57,10 +57,9 @@ def report(name: str, runs: Sequence[ris.Estimate], right: float | None, error: 
 
 
 def peer_coverage(name: str, method: str) -> float:
-    event, right = PROBLEMS[name].event(), PROBLEMS[name].right
-    design = design_point(event)
+    solve, right = prepared(PROBLEMS[name], method), PROBLEMS[name].right
     ot.RandomGenerator.SetSeed(FIRST_SEED)
-    values, errors = np.array([METHODS[method](event, design, 10) for _ in range(100)]).T
+    values, errors = np.array([solve(10) for _ in range(100)]).T
     return np.mean(abs(values - right) <= 1.96 * errors + 1e-3 * right)
 
 

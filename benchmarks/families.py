@@ -1,5 +1,6 @@
 """One model of each family near 1e-9, with the right value where an independent one is known."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +34,8 @@ class Family:
         raise NotImplementedError
 
     def job(self, setting: float) -> Callable[[int], Estimate]:
-        return lambda seed: self.estimate(setting, rtol=self.rtol, rng=seed, max_seconds=600)
+        """Each run gets a copy of the model, so that it inherits nothing that another has worked out."""
+        return lambda seed: copy.deepcopy(self).estimate(setting, rtol=self.rtol, rng=seed, max_seconds=600)
 
     def check(self, found: Estimate) -> None:
         require_converged(found)
@@ -73,7 +75,7 @@ LMS = Link(channel=Isi([0.3, 0.9, 0.3]), equalizer=comms.Lms(11, 0.02, delay=6))
 BCH, GOLAY = Link(code=comms.BchCode(63, 45, decision="hard")), Link(code=comms.GolayCode(24))
 SOFT, THREE_BIT = (Link(code=comms.ConvolutionalCode(K7, soft_bits=bits)) for bits in (None, 3))
 PRODUCT = Link(code=comms.ProductCode(16, 11))
-BCH_FER = stats.binom.sf(3, 63, stats.norm.sf((2 * 45 / 63 * 10) ** 0.5))
+BCH_FER = stats.binom.sf(3, 63, stats.norm.sf((2 * 45 / 63 * 10**0.94) ** 0.5))
 
 # The values with the default error are closed forms, quadratures, eigenvalues or a Markov chain. The others come from
 # independent simulations.
@@ -86,7 +88,7 @@ FAMILIES: dict[str, Family] = {
     "LMS, 11 taps": OfLinks(LMS, setting=18, easy=12, right=1.45871e-9, error=0.0067),
     "K = 7, soft": OfLinks(SOFT, setting=6.35, easy=2.5, right=9.88633e-10, error=0.0043),
     "K = 7, 3 bits": OfLinks(THREE_BIT, setting=6.8, easy=2.5, right=1.04222e-9, error=0.0048),
-    "BCH (63, 45), hard": OfLinks(BCH, comms.fer, setting=10, easy=6, right=BCH_FER),
+    "BCH (63, 45), hard": OfLinks(BCH, comms.fer, setting=9.4, easy=6, right=BCH_FER),
     "Golay, soft": OfLinks(GOLAY, comms.fer, setting=8, easy=3, right=4.57658e-10, error=0.004),
     "product (16, 11)²": OfLinks(PRODUCT, comms.fer, setting=5.5, easy=2.5, right=3.32159e-9, error=0.016, rtol=0.1),
     "CA, Rayleigh": OfDetectors(CA, radar.Rayleigh(), setting=42.43, easy=8, right=9.99415e-10),

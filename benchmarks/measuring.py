@@ -1,5 +1,7 @@
 """Clocks, checks and tables."""
 
+import functools
+import gc
 import math
 import statistics
 import subprocess
@@ -11,6 +13,7 @@ from typing import TypeVar
 from radcomm_is import Estimate
 
 Answer = TypeVar("Answer")
+CACHE = type(functools.cache(len))
 # The standard error, as a share of the value, of a 95% interval of ±1%.
 ONE_PERCENT = 0.01 / 1.96
 # It is read inside the child, because getrusage would count this process's own peak from before the exec.
@@ -23,10 +26,18 @@ def timed(job: Callable[[], Answer]) -> tuple[Answer, float]:
     return job(), time.process_time() - start
 
 
-def median_seconds(job: Callable[[int], Estimate], check: Callable[[Estimate], None], seeds: int = 5) -> float:
+def forget_tables() -> None:
+    """Empty the package's caches, so that a timed run pays for every table that it uses."""
+    for each in gc.get_objects():
+        if isinstance(each, CACHE) and each.__module__.startswith("radcomm_is"):
+            each.cache_clear()
+
+
+def median_seconds(job: Callable[[int], Estimate], check: Callable[[Estimate], None], seeds: int = 7) -> float:
     """The median over seeds. A slow job is run three times, which still keeps compiling out of the median."""
     seconds: list[float] = []
     while len(seconds) < (3 if seconds and min(seconds) > 1 else seeds):
+        forget_tables()
         found, taken = timed(lambda: job(len(seconds)))
         check(found)
         seconds.append(taken)

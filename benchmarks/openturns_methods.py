@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ ot.TBB.SetThreadsNumber(1)
 class Problem:
     """The event is statistic > 0, of `size` standard normal or exponential inputs.
 
-    OpenTURNS gets the `formula` where there is one, because it is quicker at that than at a Python function.
+    OpenTURNS gets the `formula` where there is one, because it is quicker at that than at a Python function. It gets
+    the statistic `for_form` where its search for a design point fails on the other.
     """
 
     size: int
@@ -28,16 +30,18 @@ class Problem:
     formula: str | None
     right: float
     built_in: Family | None = None
+    for_form: Callable[[NDArray], NDArray] | None = None
 
     @property
     def inputs(self) -> list[Any]:
         return [stats.expon() if self.exponential else stats.norm()] * self.size
 
-    def event(self) -> Any:
+    def event(self, method: str) -> Any:
+        statistic = self.statistic if method == "subset" else self.for_form or self.statistic
         if self.formula:
             function = ot.SymbolicFunction([f"x{index}" for index in range(self.size)], [self.formula])
         else:
-            function = ot.PythonFunction(self.size, 1, func_sample=lambda x: self.statistic(np.asarray(x))[:, None])
+            function = ot.PythonFunction(self.size, 1, func_sample=lambda x: statistic(np.asarray(x))[:, None])
         inputs = ot.JointDistribution([ot.Exponential()] * self.size) if self.exponential else ot.Normal(self.size)
         return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(inputs)), ot.Greater(), 0.0)
 
@@ -58,7 +62,15 @@ PROBLEMS = {
         CA.right,
         CA,
     ),
-    "OS-CFAR": Problem(25, True, lambda x: x[:, 0] / np.sort(x[:, 1:])[:, 17] - OS.setting, None, OS.right, OS),
+    "OS-CFAR": Problem(
+        25,
+        True,
+        lambda x: x[:, 0] / np.sort(x[:, 1:])[:, 17] - OS.setting,
+        None,
+        OS.right,
+        OS,
+        lambda x: x[:, 0] - OS.setting * np.sort(x[:, 1:])[:, 17],
+    ),
     "union of 20": Problem(
         50, False, lambda x: x[:, :20].max(axis=1) - 6.5, f"max({names(0, 19, ',')}) - 6.5", 20 * stats.norm.sf(6.5)
     ),
@@ -81,6 +93,12 @@ def design_point(event: Any) -> Any:
             continue
         return form.getResult()
     raise RuntimeError("no solver found a design point")
+
+
+def prepared(problem: Problem, method: str) -> Callable[[int], tuple[float, float]]:
+    """The method with its design point found. It takes an effort, and gives an estimate and its standard error."""
+    event = problem.event(method)
+    return partial(METHODS[method], event, None if method == "subset" else design_point(event))
 
 
 def finished(algorithm: Any, blocks: int, block_size: int) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """CPU time to ±1% near 1e-9, beside OpenTURNS.
 
-OpenTURNS runs ten times for about a second, and its time is extrapolated from the error that it reports. Its answer is
-right if the mean of the ten lies within four of the standard errors that they report.
+OpenTURNS runs twenty times for about a second. Its error is the larger of what it reports and the scatter of those
+runs, and its time is extrapolated from that. Its answer is right if their mean lies within four such errors.
 """
 
 import math
@@ -13,9 +13,9 @@ import openturns as ot
 import radcomm_is as ris
 
 from .measuring import ONE_PERCENT, agree, header, median_seconds, require, row, timed
-from .openturns_methods import METHODS, PROBLEMS, Problem, design_point
+from .openturns_methods import METHODS, PROBLEMS, Problem, prepared
 
-RUNS = 10
+RUNS = 20
 
 
 def black_box_seconds(problem: Problem) -> float:
@@ -27,15 +27,15 @@ def black_box_seconds(problem: Problem) -> float:
 
 def peer_seconds(name: str, problem: Problem) -> float:
     """The least of the methods that are right, or infinity."""
-    event, best = problem.event(), math.inf
-    design, search = timed(partial(design_point, event))
-    for method, solve in METHODS.items():
+    best = math.inf
+    for method in METHODS:
         ot.RandomGenerator.SetSeed(1)
-        effort = math.ceil(2 / timed(partial(solve, event, design, 2))[1])
-        answers, seconds = timed(lambda: [solve(event, design, effort) for _ in range(RUNS)])  # noqa: B023
+        solve, search = timed(partial(prepared, problem, method))
+        effort = math.ceil(2 / timed(partial(solve, 2))[1])
+        answers, seconds = timed(partial(list, map(solve, [effort] * RUNS)))
         values, errors = np.array(answers).T / problem.right
-        mean, stderr = float(values.mean()), math.hypot(*errors) / RUNS
-        needed = seconds * (stderr / mean / ONE_PERCENT) ** 2 + search * (method != "subset") if mean else math.inf
+        mean, stderr = float(values.mean()), max(math.hypot(*errors) / RUNS, float(values.std(ddof=1)) / RUNS**0.5)
+        needed = search + seconds * (stderr / mean / ONE_PERCENT) ** 2 if mean else math.inf
         right = agree(mean, stderr, 1.0, 1e-3)
         row(name, method, f"{mean:.3f} ± {stderr:.3f}", "right" if right else "wrong", needed)
         best = min(best, needed) if right else best

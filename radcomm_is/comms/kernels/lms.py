@@ -68,7 +68,8 @@ def replay(
     branch = State(state.taps.copy(), state.sent.copy(), state.samples.copy(), state.clean.copy())
     free_symbols, free_noise, costs = symbols[0, :0], noise[0, :0], np.zeros(len(symbols))
     # Numba would compile `advance` anew for each literal number.
-    one, never = np.intp(1), np.intp(0)
+    one: Any = np.intp(1)
+    never: Any = np.intp(0)
     for index in range(len(symbols)):
         advance(rng, wire, loop, state, spacing, free_symbols, free_noise, never)
         _copy(state, branch)
