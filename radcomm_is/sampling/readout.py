@@ -104,8 +104,10 @@ class Probability(Mean):
             )
         if self.binary and hits:
             ceiling, share = value * tally.count / hits, (hits + 1) / (tally.count + 2)
-            low, high = (min(ceiling * end, 1.0) for end in binomial_interval(hits, tally.count, options.confidence))
-            stderr, value = ceiling * math.sqrt(share * (1 - share) / tally.count), min(value, high)
+            low, high = (ceiling * end for end in binomial_interval(hits, tally.count, options.confidence))
+            stderr, value = ceiling * math.sqrt(share * (1 - share) / tally.count), min(value, 1.0)
+            # When all are hits the truth may be the ceiling itself, and rounding must not put it outside.
+            low, high = min(low, value), min(max(high, value + stderr), 1.0)
             reach = max(value - low, high - value)
             # A value that underflows is past helping, and the verdict says so.
             short = shortfall(reach, max(options.rtol * value, options.atol)) if value else 0.0

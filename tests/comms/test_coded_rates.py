@@ -64,6 +64,8 @@ def test_hard_frame_errors_are_a_binomial_tail():
     found = fer(Link(code=BchCode(1023, 923, decision="hard")), 7.5, rng=1)
     assert_agrees(found, stats.binom.sf(10, 1023, wrong))
     assert found.exact == pytest.approx(stats.binom.sf(10, 1023, wrong), rel=1e-9, abs=0)
+    # Every frame drawn fails, so the truth is the estimate's ceiling. It must be inside even as a table prints it.
+    assert found.low * 1.0005 < found.exact < found.high / 1.0005
 
 
 def test_one_call_draws_a_whole_curve_that_closes_on_the_union_bound():
