@@ -1,26 +1,27 @@
 """Two threads and two Dask workers beside one, the cost of a batch, and memory over a long sweep."""
 
-import statistics
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import distributed
+import numpy as np
+from numpy.typing import NDArray
 
 from radcomm_is import Estimate, comms, radar
 
-from .families import GOLAY, SOFT
+from .families import SOFT
 from .measuring import header, in_new_process, require, row, timed
 
 OS = radar.Cfar("os", 24, rank=18, law="square")
-# Each takes about ten seconds on one thread.
 JOBS: dict[str, Callable[..., Estimate]] = {
-    "BPSK, counted": lambda **run: comms.ber(comms.Link(), 9, method="mc", max_samples=6e8, **run),
-    "K = 7, error events": lambda **run: comms.ber(SOFT, 6.35, max_samples=3e6, **run),
-    "Golay, counted": lambda **run: comms.ber(GOLAY, 4, method="mc", max_samples=6e7, **run),
-    "OS, K clutter, counted": lambda **run: radar.pfa(OS, radar.K(2), 20, method="mc", max_samples=8e6, **run),
+    "BPSK, counted": partial(comms.ber, comms.Link(), 9, method="mc", rng=1, rtol=0),
+    "K = 7, error events": partial(comms.ber, SOFT, 6.35, rng=1, rtol=0),
+    "OS, K clutter, counted": partial(radar.pfa, OS, radar.K(2), 20, method="mc", rng=1, rtol=0),
 }
+JOB_SECONDS, ROUNDS = 12, 4
 SWEEP = """
 import radcomm_is as ris
 sweep = {{"clutter.shape": {{"start": 1, "stop": 1 + ({} - 1) * 1e-4, "step": 1e-4}}}}
@@ -31,24 +32,37 @@ print(len(result))
 """
 
 
-def local_cluster(workers: int) -> Any:
-    return distributed.LocalCluster(workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+@contextlib.contextmanager
+def dask_client(workers: int) -> Iterator[Any]:
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=workers, **settings) as cluster, distributed.Client(cluster) as client:
+        yield client
 
 
-def wall_seconds(job: Callable[..., Estimate], **where: Any) -> tuple[float, float]:
-    """The value, and the median of three times."""
-    runs = [job(rng=1, rtol=0, **where) for _ in range(3)]
-    return runs[0].value, statistics.median(run.seconds for run in runs)
+def four_ways(job: Callable[..., Estimate], samples: int) -> list[Estimate]:
+    """On one and two threads, then on one and two workers. Even an idle cluster would slow the threads."""
+    runs = [job(max_samples=samples, workers=threads) for threads in (1, 2)]
+    for workers in (1, 2):
+        with dask_client(workers) as client:
+            job(max_samples=samples // 20, executor=client)
+            runs.append(job(max_samples=samples, executor=client))
+    return runs
+
+
+def speed_up(one: NDArray, two: NDArray) -> str:
+    return f"{one.sum() / two.sum():.2f} ({min(one / two):.1f} to {max(one / two):.1f})"
 
 
 def speed_ups() -> None:
-    header("job", "one thread, seconds", "two threads, speed-up", "two Dask workers, speed-up")
-    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
-        for name, job in JOBS.items():
-            places = {"workers": 1}, {"workers": 2}, {"executor": client}
-            values, (one, *others) = zip(*(wall_seconds(job, **where) for where in places), strict=True)
-            require(len(set(values)) == 1, name, values)
-            row(name, one, *(f"{one / seconds:.2f}" for seconds in others))
+    """The ways take turns, since a shared machine's speed drifts. A speed-up comes with its range over the rounds."""
+    header("job", "one thread, seconds", "two threads, speed-up", "one worker, seconds", "two workers, speed-up")
+    for name, job in JOBS.items():
+        job(max_samples=10_000)
+        samples = JOB_SECONDS * job(max_seconds=3, workers=1).samples // 3
+        rounds = [four_ways(job, samples) for _ in range(ROUNDS)]
+        require(len({run.value for runs in rounds for run in runs}) == 1, name, rounds)
+        thread, threads, worker, workers = np.array([[run.seconds for run in runs] for runs in rounds]).T
+        row(name, thread.mean(), speed_up(thread, threads), worker.mean(), speed_up(worker, workers))
 
 
 def batch_cost() -> None:
@@ -56,11 +70,10 @@ def batch_cost() -> None:
 
     A batch of cheap samples is the worst case, since it brings back the most tallies.
     """
-    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
+    with dask_client(2) as client:
         empty = timed(lambda: [client.submit(bytes, pure=False).result() for _ in range(500)])[1] / 500
         idle = timed(lambda: time.sleep(10))[1] / 10
-        job = partial(comms.ber, comms.Link(), 9, method="mc", rtol=0, max_seconds=60, rng=1, executor=client)
-        found, spent = timed(job)
+        found, spent = timed(lambda: JOBS["BPSK, counted"](max_seconds=40, executor=client))
     each_second = (spent - idle * found.seconds) / (2 * found.seconds)
     header("an empty task, ms", "a second of a worker's work, ms", "workers kept busy")
     row(1e3 * empty, 1e3 * each_second, 1 / each_second)

@@ -149,6 +149,7 @@ class Point:
                 wanted = min(PATIENCE * precise_at - tally.count, tally.count)
                 if reading.shortfall == 0 or wanted <= 0 or not readout.doubts(tally):
                     break
+            wanted = min(wanted, (options.max_samples or math.inf) - tally.count)
             if self.out_of_time or not (more := feed.take(wanted, lambda: self.out_of_time)):
                 break
             tally += more

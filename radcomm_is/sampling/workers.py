@@ -1,8 +1,12 @@
 """Who works out the chunks: this process's threads, or an executor."""
 
 import concurrent.futures
+import ctypes
+import functools
 import importlib.util
+import os
 import pickle
+import platform
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -78,7 +82,20 @@ def packed(sampler: Sampler) -> bytes:
 def work_elsewhere(version: str, parcel: bytes, chunks: Sequence[Chunk]) -> Worked:
     """Every release keeps this name and its first argument, so that another release's worker can say so."""
     require_version("a worker", __version__, version)
+    _keep_freed_memory()
     return work(pickle.loads(parcel), chunks)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Dask has glibc hand back each freed array at once. Every draw then pays for fresh pages, at 1.7 times the cost.
+
+    These are the limits that glibc reaches by itself in any other process.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 2**25)
+        mallopt(mmap_threshold, 2**24)
 
 
 def require_version(worker: str, theirs: str, ours: str) -> None:

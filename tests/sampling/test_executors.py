@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import platform
 import signal
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import distributed
 import pytest
@@ -126,6 +128,18 @@ def test_workers_of_another_version_are_refused(client, monkeypatch):
     # One that joins later is caught by its first batch.
     with pytest.raises(ris.InputError, match=r"this run has 99\.0"):
         client.submit(workers.work_elsewhere, "99.0", b"", []).result()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_worker_reuses_the_memory_of_its_draws(client):
+    def page_faults():
+        return sum(client.run(lambda: __import__("resource").getrusage(0).ru_minflt).values())
+
+    count = partial(comms.ber, comms.Link(), 9, method="mc", rtol=0, max_samples=3e7, rng=1, executor=client)
+    count()
+    before = page_faults()
+    pages_of_noise = count().samples * 8 / 4096
+    assert page_faults() - before < pages_of_noise / 4
 
 
 def test_a_scheduler_that_does_not_answer_is_an_error(monkeypatch):
