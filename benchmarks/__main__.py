@@ -6,7 +6,7 @@ python -m benchmarks [NAME ...]
 import importlib
 import sys
 
-BENCHMARKS = ("counting", "reliability", "decoders", "growth", "startup", "parallel")
+BENCHMARKS = ("counting", "reliability", "decoders", "growth", "sizes", "startup", "parallel")
 STUDIES = ("coverage", "radar_grid", "hard_problems", "big_capture")
 
 for name in sys.argv[1:] or BENCHMARKS:

@@ -1,56 +1,13 @@
-"""CPU time against the probability, and time and memory against the model's size."""
+"""CPU time against the probability."""
 
-from collections.abc import Callable, Iterable
-
-import numpy as np
-
-from radcomm_is import comms, radar
-from radcomm_is.comms import Isi, Link
-
-from .families import FAMILIES, HANN, Family, OfDetectors, OfLinks
-from .measuring import header, in_new_process, median_seconds, require_converged, row
+from .families import FAMILIES, Family
+from .measuring import header, median_seconds, require_converged, row
 
 PROBABILITIES = (1e-3, 1e-6, 1e-9, 1e-12, 1e-15)
-GENERATORS = {5: ["23", "35"], 7: ["171", "133"], 9: ["561", "753"], 11: ["3345", "3613"], 13: ["10533", "17661"]}
-UNKNOWN = {"setting": 0, "easy": 0, "right": None}
-
-
-def echoes(taps: int) -> Isi:
-    tail = np.cos(np.arange(taps - 1)) * np.exp(-4 * np.arange(taps - 1) / taps)
-    return Isi([1.0, *(0.12 * tail / np.linalg.norm(tail))])
-
-
-def link(**parts: object) -> Family:
-    return OfLinks(Link(**parts), **UNKNOWN)
-
-
-def cfar(kind: str, cells: int, clutter: object, **keys: int) -> Family:
-    return OfDetectors(radar.Cfar(kind, cells, law="square", **keys), clutter, **UNKNOWN)
-
-
-SIZES: dict[str, tuple[Callable[[int], Family], tuple[int, ...]]] = {
-    "CA, Weibull: cells": (lambda cells: cfar("ca", cells, radar.Weibull(1.2)), (16, 64, 320)),
-    "OS, K: cells": (lambda cells: cfar("os", cells, radar.K(2), rank=3 * cells // 4), (16, 64, 320)),
-    "GO, Hann window: cells": (lambda cells: cfar("go", cells, HANN, guard=4), (16, 64, 160)),
-    "ISI: taps": (lambda taps: link(channel=echoes(taps)), (200, 2000, 20_000)),
-    "DFE: taps of each filter": (
-        lambda taps: link(channel=echoes(taps), equalizer=comms.Dfe(taps, taps)),
-        (10, 30, 100),
-    ),
-    "MLSE: taps": (lambda taps: link(channel=Isi(0.7 ** np.arange(taps)), equalizer=comms.Mlse()), (3, 5, 7)),
-    "convolutional: constraint length": (
-        lambda length: link(code=comms.ConvolutionalCode(GENERATORS[length])),
-        tuple(GENERATORS),
-    ),
-}
 
 
 def seconds_at(family: Family, setting: float) -> float:
     return median_seconds(family.job(setting), require_converged)
-
-
-def listed(numbers: Iterable[float], form: str) -> str:
-    return "; ".join(format(number, form) for number in numbers)
 
 
 def main() -> None:
@@ -58,9 +15,3 @@ def main() -> None:
     for name, family in FAMILIES.items():
         seconds = [seconds_at(family, family.setting_for(probability)) for probability in PROBABILITIES]
         row(name, *seconds, seconds[-1] / seconds[1])
-    header("what grows", "sizes", "seconds to ±1% at 1e-9", "peak MB")
-    for name, (build, sizes) in SIZES.items():
-        code = "from benchmarks.growth import *; print(seconds_at(SIZES[{!r}][0]({}), {}))"
-        costs = [in_new_process(code.format(name, size, build(size).setting_for(1e-9))) for size in sizes]
-        seconds, peaks = zip(*costs, strict=True)
-        row(name, listed(sizes, ","), listed(seconds, ".2g"), listed(peaks, ".0f"))
