@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import radcomm_is as ris
 from radcomm_is import radar
@@ -44,6 +45,12 @@ def test_pfa_and_threshold_match_the_references(detector, clutter, multiplier, p
     assert_agrees(radar.threshold(detector, clutter, pfa, rng=1), multiplier, right_stderr=2e-5 * multiplier)
     if rate.exact is not None:
         np.testing.assert_allclose(rate.exact, pfa, rtol=5e-4)
+
+
+@pytest.mark.parametrize(("cells", "pfa"), [(8, 1e-9), (8, 1e-15), (12, 1e-15), (16, 1e-15)])
+def test_log_t_needs_few_samples_where_the_window_is_very_narrow(cells, pfa):
+    multiplier = stats.t.isf(pfa, cells - 1) * np.sqrt((cells + 1) / (cells - 1))
+    assert_agrees(radar.pfa(Cfar("log-t", cells), Lognormal(0.9), multiplier, rng=1, max_samples=200_000), pfa)
 
 
 @pytest.mark.parametrize("pfa", [0.9, 0.1, 1e-15, 1e-40])

@@ -13,6 +13,7 @@ MAX_SEEDS = 500
 MIN_GAIN = 0.04
 EM_STEPS = 3
 SAME_DIRECTION = 0.6
+THIN = 0.05
 # Points from chains are not quite independent, so each counts as this much of one.
 WORTH = 0.6
 # A fitted shape has light tails, so each part is drawn in three widths with these shares.
@@ -186,4 +187,6 @@ def _shape(u: Array, centre: Array, membership: Array) -> Shape | None:
     distinct = (variances < rest * (1 - chance) ** 2) | (variances > rest * (1 + chance) ** 2)
     if rest == 1 and not distinct.any():
         return None
-    return Shape(axes[:, distinct], np.maximum(variances[distinct], 1e-14 * max(variances[-1], 1e-6)), max(rest, 0.05))
+    variances = np.maximum(np.where(distinct, variances, rest), 1e-14 * max(variances[-1], 1e-6))
+    # Only axes are drawn in several widths, and a region that is thin in most directions needs those.
+    return Shape(axes, variances, 1.0) if rest < THIN else Shape(axes[:, distinct], variances[distinct], rest)
