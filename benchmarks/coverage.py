@@ -20,7 +20,7 @@ from .families import CA, FAMILIES
 from .measuring import header, row
 from .openturns_methods import METHODS, PROBLEMS, prepared
 
-FIRST_SEED, SLOW = 10_000, ("LMS, 11 taps", "product (16, 11)²", "OS-CFAR", "CA-CFAR", "union of 20")
+FIRST_SEED, SLOW = 10_000, ("LMS", "product", "OS, Hann", "OS-CFAR", "CA-CFAR", "union of 20")
 WEIBULL = FAMILIES["CA, Weibull"]
 Job = Callable[..., ris.Estimate]
 

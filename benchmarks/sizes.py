@@ -10,7 +10,7 @@ from radcomm_is.comms import Isi, Link
 from .families import HANN, Family, OfDetectors, OfLinks
 from .measuring import header, in_new_process, row
 
-GENERATORS = {5: ["23", "35"], 7: ["171", "133"], 9: ["561", "753"], 11: ["3345", "3613"], 13: ["10533", "17661"]}
+GENERATORS = {5: ["23", "35"], 7: ["171", "133"], 9: ["561", "753"], 11: ["3345", "3613"]}
 ONE_SIZE = """
 from benchmarks.growth import seconds_at
 from benchmarks.sizes import SIZES

@@ -21,7 +21,7 @@ TERM_QUANTILES = np.array([0.25, 0.5, 0.8])
 THETAS = np.append(0.0, np.exp(np.arange(-8, 60, 0.25)))
 DEFENCE = 0.01
 # A full twist kills particles that a tilt with a flat tail would later want, and gives the weights a heavy tail.
-SOFT_TWIST = 0.45
+CONCAVE_TWIST, RANK_TWIST = 0.45, 0.2
 EM_STEPS, PROPAGATION_STEPS = 8, 12
 
 
@@ -126,7 +126,7 @@ def steer(scene: Scene, terms: Terms, lift: Lift | None) -> Guide:
     log_priors = (terms.log_sizes[..., None] + textures.log_masses).reshape(deltas.shape)
 
     concave = scene.detector.logarithmic or scene.detector.exponent * scene.clutter.pulse_law().slope < 1
-    strength = SOFT_TWIST if concave or scene.detector.ranks_cells else 1.0
+    strength = RANK_TWIST if scene.detector.ranks_cells else CONCAVE_TWIST if concave else 1.0
     # The last term is only a defence, and no part of the tilt.
     fitted = slice(-len(textures.log_masses))
     twists, test_options = np.zeros((len(deltas), len(order))), None
