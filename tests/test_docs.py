@@ -36,7 +36,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
                 main([*words, *seed])
     pyplot.close("all")
     assert all(found.status == "converged" for found in names.values() if isinstance(found, ris.Estimate))
-    for target in re.findall(r"\]\(([^#)]+)", text):
+    for target in re.findall(r"\]\((?!https://)([^#)]+)", text):
         assert (page.parent / target).exists()
 
 
