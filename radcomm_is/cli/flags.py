@@ -1,7 +1,8 @@
 """Flags, made from the scenario's keys, and the scenario that a set of flags stands for."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ import click
 
 from ..files.tasks import Table, Task
 from ..files.text import with_plain_signs
-from ..sampling.checks import refuse
+from ..sampling.checks import InputError, refuse
 from ..sampling.fields import options_of
 
 PATH = click.Path(path_type=Path, readable=False)
 AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
+SWEEP_HELP = "Run each value of a scenario key, as in clutter.shape=0.5,1,2. May be repeated."
 # These stay text, though they may look like a number or a list.
 VERBATIM_KEYS = ("file", "variable", "decimal")
 # Their digits are octal, or rows of bits, so they are no numbers.
@@ -52,17 +54,23 @@ def parse_value(text: str) -> Any:
     return text
 
 
+def parse_setting(key: str, text: str) -> Any:
+    if key in DIGIT_KEYS:
+        return parse_digits(key, text)
+    value: Any = text if key.rpartition(".")[2] in VERBATIM_KEYS else parse_value(text)
+    numeric = isinstance(value, dict) and not any(isinstance(part, str) for part in value.values())
+    # MATLAB's order would otherwise run one point without a word.
+    if numeric and 0 < abs(value["stop"] - value["start"]) < abs(value["step"]):
+        raise refuse(key, text, "start:stop:step, with a step no longer than the range")
+    return value
+
+
 class Flag(click.Option):
-    """A flag that sets the dotted scenario key `key`."""
+    """A flag that sets the dotted scenario key `key`. Repeats are collected, so that none is dropped unseen."""
 
     def __init__(self, flag: str, key: str, help: str) -> None:
-        super().__init__([f"--{flag.replace('_', '-')}", key.replace(".", "__")], help=help, metavar="X")
+        super().__init__([f"--{flag.replace('_', '-')}", key.replace(".", "__")], help=help, metavar="X", multiple=True)
         self.key = key
-
-    def value_of(self, text: str) -> Any:
-        if self.key in DIGIT_KEYS:
-            return parse_digits(self.key, text)
-        return text if self.key.rpartition(".")[2] in VERBATIM_KEYS else parse_value(text)
 
 
 def table_flags(table: Table) -> list[Flag]:
@@ -90,12 +98,47 @@ def task_flags(task: Task) -> list[Flag]:
 
 def settings(context: click.Context) -> dict[str, Any]:
     """The dotted keys that the command's flags set."""
-    flags = [flag for flag in context.command.params if isinstance(flag, Flag)]
-    given = {flag.key: context.params[flag.name or ""] for flag in flags}
-    values = {flag.key: flag.value_of(given[flag.key]) for flag in flags if given[flag.key] is not None}
-    for key, value in values.items():
-        numeric = isinstance(value, dict) and not any(isinstance(part, str) for part in value.values())
-        # MATLAB's order would otherwise run one point without a word.
-        if numeric and 0 < abs(value["stop"] - value["start"]) < abs(value["step"]):
-            raise refuse(key, given[key], "start:stop:step, with a step no longer than the range")
-    return values
+    return {flag.key: parse_setting(flag.key, text) for flag, text in _given(context)}
+
+
+def sweep_settings(entries: Sequence[str]) -> dict[str, Any]:
+    """The keys of [sweep] that --sweep sets.
+
+    >>> sweep_settings(["Clutter.Shape=0.5,2", "code.generators=[5,7],[23,35]"])
+    {'sweep.clutter.shape': [0.5, 2], 'sweep.code.generators': [['5', '7'], ['23', '35']]}
+    """
+    swept: dict[str, Any] = {}
+    for entry in entries:
+        name, _, text = entry.partition("=")
+        key = name.strip().lower().replace("-", "_")
+        if not text or f"sweep.{key}" in swept:
+            raise refuse("--sweep", entry, "KEY=VALUES, as in clutter.shape=0.5,1,2, with each key once")
+        items = [item.strip() for item in re.findall(r"\s*\[[^][]*]|[^,]+", text)]
+        values = [parse_setting(key, item) for item in items]
+        swept[f"sweep.{key}"] = values[0] if len(values) == 1 and isinstance(values[0], dict) else values
+    return swept
+
+
+@contextlib.contextmanager
+def suggesting_a_sweep(context: click.Context) -> Iterator[None]:
+    """Where a flag that takes one value is refused for holding several, say how to run them all."""
+    try:
+        yield
+    except InputError as error:
+        for flag, text in _given(context):
+            value, table = parse_setting(flag.key, text), flag.key.partition(".")[0]
+            sweepable = flag.help != AXIS_HELP and table != "run" and isinstance(value, list | dict)
+            if sweepable and str(error).endswith(f"not {value!r}"):
+                raise InputError(f"{error}. To run each value, use --sweep {flag.key}={text}") from error
+        raise
+
+
+def _given(context: click.Context) -> Iterator[tuple[Flag, str]]:
+    for flag in context.command.params:
+        if isinstance(flag, Flag) and (texts := context.params[flag.name or ""]):
+            # A script may override how to run, but a second value of anything else was meant to be run too.
+            if len(set(texts)) > 1 and not flag.key.startswith("run."):
+                remedy = "one list or range" if flag.help == AXIS_HELP else f"--sweep {flag.key}=VALUES"
+                advice = f": to run each value, use {remedy}" if "sweep" in context.params else ""
+                raise InputError(f"{flag.opts[0]} is given twice{advice}")
+            yield flag, texts[-1]

@@ -8,7 +8,9 @@ import click
 
 from ..files.result import WRITERS, Result, json_text, require_savable
 from ..files.text import require_writable
+from ..plot import saving
 from ..sampling import tables
+from ..sampling.checks import InputError
 from . import flags
 from .conventions import CONVERGED, NOT_CONVERGED
 
@@ -16,8 +18,12 @@ from .conventions import CONVERGED, NOT_CONVERGED
 def output_flags() -> list[click.Parameter]:
     return [
         click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON, and nothing else."),
-        click.Option(["--out"], type=flags.PATH, multiple=True, help=f"Save the result: {', '.join(WRITERS)}."),
-        click.Option(["--plot"], type=flags.PATH, help="Draw the result: .png, .svg, .pdf."),
+        click.Option(
+            ["--out"], type=flags.PATH, multiple=True, help=f"Save the result: {', '.join(WRITERS)}. May be repeated."
+        ),
+        click.Option(
+            ["--plot"], type=flags.PATH, multiple=True, help="Draw the result: .png, .svg, .pdf. May be repeated."
+        ),
     ]
 
 
@@ -25,16 +31,16 @@ def output_flags() -> list[click.Parameter]:
 class Output:
     as_json: bool
     out: Sequence[Path]
-    plot: Path | None
+    plot: Sequence[Path]
 
     def check(self, task: str) -> None:
         """Refuse before a long run what would fail after it."""
         for path in self.out:
+            if path.suffix.lower() in saving.SUFFIXES:
+                raise InputError(f"--out saves numbers: for a figure, use --plot {path}")
             require_savable("--out", path, task)
-        if self.plot:
-            from ..plot.saving import SUFFIXES
-
-            require_writable("--plot", self.plot, SUFFIXES)
+        for path in self.plot:
+            require_writable("--plot", path, saving.SUFFIXES)
 
     def show(self, result: Result) -> None:
         click.echo(json_text(result.to_dict()) if self.as_json else tables.text_table(result.points) + "\n", nl=False)
@@ -45,8 +51,6 @@ class Output:
         self.show(result)
         for path in self.out:
             result.save(path)
-        if self.plot:
-            from ..plot.saving import save
-
-            save(result, self.plot)
+        for path in self.plot:
+            saving.save(result, path)
         return CONVERGED if all(point.status == "converged" for point in result) else NOT_CONVERGED

@@ -16,9 +16,7 @@ DELAYS_TRIED = 128
 
 @dataclass(frozen=True)
 class Filter(Checked):
-    taps: Annotated[
-        int, Option(checks.whole(1, MAX_TAPS), "The length of the equalizer's forward filter: --equalizer-taps.")
-    ]
+    taps: Annotated[int, Option(checks.whole(1, MAX_TAPS), "The length of the equalizer's forward filter.")]
     delay: Annotated[
         int | None,
         Option(checks.whole(0), "The cursor's index in the combined response, from 0. The best if left out."),

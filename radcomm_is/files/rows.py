@@ -8,6 +8,8 @@ from typing import Any
 
 # A spreadsheet runs text that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A longer list, such as a channel's taps, would swamp every row.
+MAX_LIST_TEXT = 80
 
 
 def flat_rows(document: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -29,8 +31,20 @@ def _flat(point: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
+def _subject(document: Mapping[str, Any]) -> dict[str, Any]:
+    """What was estimated, for a reader who has only the table."""
+    columns: dict[str, Any] = {}
+    for name, entry in document["scenario"].items():
+        if name not in ("format", "sweep", "readings", "run"):
+            columns |= {f"{name}.{key}": entry[key] for key in entry} if isinstance(entry, Mapping) else {name: entry}
+    texts = {key: json.dumps(value) for key, value in columns.items() if isinstance(value, list | Mapping)}
+    kept = {key: texts.get(key, value) for key, value in columns.items() if len(texts.get(key, "")) <= MAX_LIST_TEXT}
+    return kept | {"conventions": " ".join(document["conventions"])}
+
+
 def csv_text(document: Mapping[str, Any]) -> str:
-    rows, text = flat_rows(document), io.StringIO()
+    subject, text = _subject(document), io.StringIO()
+    rows = [row | {key: value for key, value in subject.items() if key not in row} for row in flat_rows(document)]
     writer = csv.writer(text)
     for cells in (*rows[:1], *(row.values() for row in rows)):
         writer.writerow(

@@ -53,7 +53,7 @@ class RunOptions(Checked):
         float,
         Option(
             checks.real("a number from 0 up to 1, with 1 excluded", lambda x: 0 <= x < 1),
-            "Stop when the interval's half-width is this fraction of the probability.",
+            "Stop when the interval's half-width is this fraction of the probability: 0.02.",
         ),
     ] = 0.02
     atol: Annotated[float, Option(checks.non_negative, "Stop at this absolute half-width too.")] = 0.0

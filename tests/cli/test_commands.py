@@ -1,7 +1,9 @@
+import csv
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -147,3 +149,50 @@ def test_a_codes_flags_keep_their_digits_and_its_bound_is_saved(command, tmp_pat
     assert ris.load(tmp_path / "coded.json")[0].to_dict()["bound"] == ris.comms.union_bound(
         ris.comms.Link(code=code), 7
     )
+
+
+OS_TABLE = "threshold --detector os --cells 16 --rank 12 --law square --clutter k --pfa 1e-4,1e-6 --seed 1"
+
+
+def test_every_figure_that_is_asked_for_is_drawn(command):
+    assert command("ber --ebn0-db 4,8 --seed 1 --plot a.pdf --plot a.png")[0] == 0
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("values", ["1,2", "1:2:1", "'1, 2'"])
+def test_a_sweep_from_flags_gives_a_table_that_says_what_it_holds(command, values):
+    assert command(f"{OS_TABLE} --sweep Clutter.Shape={values} --out os.csv")[0] == 0
+    rows = list(csv.DictReader(Path("os.csv").read_text().splitlines()))
+    assert [(float(row["clutter.shape"]), float(row["pfa"])) for row in rows] == [
+        (shape, pfa) for shape in (1, 2) for pfa in (1e-4, 1e-6)
+    ]
+    keys = ("detector.type", "detector.rank", "detector.law", "clutter.type")
+    assert {tuple(row[key] for key in keys) for row in rows} == {("os", "12", "square", "k")}
+    assert "A detection is" in rows[-1]["conventions"]
+
+
+def test_a_sweep_from_flags_takes_lists_as_values(command):
+    status, out, _ = command("ber --channel isi --sweep 'channel.taps=[1,0.1], [1,0.3]' --ebn0-db 9 --seed 1 --json")
+    assert status == 0
+    assert [point["at"]["channel.taps"] for point in json.loads(out)["points"]] == [[1, 0.1], [1, 0.3]]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        (f"{OS_TABLE} --shape 0.5,2", "use --sweep clutter.shape=0.5,2"),
+        (f"{OS_TABLE} --shape 1:3:1", "use --sweep clutter.shape=1:3:1"),
+        (f"{OS_TABLE} --shape 1 --shape 2", "use --sweep clutter.shape="),
+        (f"{OS_TABLE} --sweep clutter.shape", "KEY=VALUES"),
+        (f"{OS_TABLE} --sweep clutter.shape=1 --sweep clutter.shape=2", "each key once"),
+        (f"{OS_TABLE} --sweep shape=1,2", "clutter.KEY"),
+        ("ber --modulation bpsk,qpsk --ebn0-db 4", "use --sweep modulation=bpsk,qpsk"),
+        ("ber --ebn0-db 4 --ebn0-db 6", "one list or range"),
+        ("ber --ebn0-db 4 --out curve.pdf", "use --plot curve.pdf"),
+    ],
+)
+def test_a_near_miss_is_told_what_to_type(command, line, advice):
+    status, _, errors = command(line)
+    assert status == 2
+    assert advice in errors

@@ -29,7 +29,7 @@ def command(name: str) -> click.Command:
         click.Option(["--seed"], type=int, help="Seeds the thresholds. Drawn and recorded if left out."),
         click.Option(["--json", "as_json"], is_flag=True, help="Print the fit as JSON, and nothing else."),
         click.Option(["--out"], type=flags.PATH, multiple=True, help="Save a scenario (.toml), or the fit (.json)."),
-        click.Option(["--plot"], type=flags.PATH, help=f"Draw the tails: {', '.join(saving.SUFFIXES)}."),
+        click.Option(["--plot"], type=flags.PATH, multiple=True, help=f"Draw the tails: {', '.join(saving.SUFFIXES)}."),
     ]
     return click.Command(
         name,
@@ -39,15 +39,15 @@ def command(name: str) -> click.Command:
     )
 
 
-def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Path | None, seed: int | None, **given: Any) -> int:
+def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Sequence[Path], seed: int | None, **given: Any) -> int:
     tables = with_settings({}, flags.settings(click.get_current_context()))
     options = {key: given[key] for key in ("unit", "axis", "pfa") if given[key] is not None} | tables.get("layout", {})
     if "detector" in tables:
         options["detector"] = DETECTOR.build(tables["detector"])
     for path in out:
         require_writable("--out", path, SUFFIXES)
-    if plot:
-        require_writable("--plot", plot, saving.SUFFIXES)
+    for path in plot:
+        require_writable("--plot", path, saving.SUFFIXES)
 
     fit = fit_clutter(data, rng=seed if seed is None else checks.whole(0)("seed", seed), **options)
     click.echo(json_text(fit.to_dict()) if as_json else fit.report() + "\n", nl=False)
@@ -55,6 +55,6 @@ def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Path | None, seed
         click.echo(f"Warning: {warning}", err=True)
     for path in out:
         fit.save(path)
-    if plot:
-        saving.save(exceedance(fit, ax=saving.offscreen_axes()), plot)
+    for path in plot:
+        saving.save(exceedance(fit, ax=saving.offscreen_axes()), path)
     return CONVERGED if fit.multiplier.status == "converged" else NOT_CONVERGED

@@ -14,7 +14,7 @@ def command(name: str) -> click.Command:
     return click.Command(name, callback=_merge, params=parameters)
 
 
-def _merge(results: Sequence[Path], as_json: bool, out: Sequence[Path], plot: Path | None) -> int:
+def _merge(results: Sequence[Path], as_json: bool, out: Sequence[Path], plot: Sequence[Path]) -> int:
     from ...files.merging import merge
 
     merged, output = merge(results), Output(as_json, out, plot)

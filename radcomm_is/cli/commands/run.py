@@ -21,6 +21,7 @@ def command(name: str) -> click.Command:
     task = TASKS.get(name.replace("-", "_"))
     parameters: list[click.Parameter] = [
         *(flags.task_flags(task) if task else [click.Argument(["scenario"], type=flags.PATH)]),
+        click.Option(["--sweep"], multiple=True, metavar="KEY=VALUES", help=flags.SWEEP_HELP),
         *flags.table_flags(RUN),
         click.Option(["--checkpoint"], type=flags.PATH, help="Save progress to this file, and resume from it."),
         click.Option(["--scheduler"], metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
@@ -34,10 +35,12 @@ def _run(checkpoint: Path | None, scheduler: str | None, scenario: Path | None =
     given: Mapping[str, Any] = (
         read_scenario(scenario) if scenario else {"task": str(context.command.name).replace("-", "_")}
     )
-    given, folder = with_settings(given, flags.settings(context)), scenario.parent if scenario else Path()
-    if checkpoint and checkpoint.resolve() in [path.resolve() for path in (*output.out, output.plot) if path]:
+    given = with_settings(given, flags.settings(context) | flags.sweep_settings(others["sweep"]))
+    folder = scenario.parent if scenario else Path()
+    if checkpoint and checkpoint.resolve() in [path.resolve() for path in (*output.out, *output.plot)]:
         raise InputError(f"--checkpoint needs a file of its own, and the result would replace {checkpoint}")
-    parsed = Scenario.parse(given, folder, checkpoint=checkpoint, executor=scheduler)
+    with flags.suggesting_a_sweep(context):
+        parsed = Scenario.parse(given, folder, checkpoint=checkpoint, executor=scheduler)
     output.check(parsed.document["task"])
 
     result = _estimate(parsed)
