@@ -1,11 +1,14 @@
-"""The Chase–Pyndiah decoder of square product codes."""
+"""The Chase–Pyndiah decoder of square product codes.
+
+A pass decodes all columns side by side, one in each lane of the vector units, and then turns the frame over.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...sampling.arrays import Array
-from .compiling import inlined, kernel
+from .compiling import kernel
 
 NEVER = np.float32(1e30)
 # The weight of what a pass has learnt, in the next one's input.
@@ -23,142 +26,202 @@ class Decoder(NamedTuple):
     passes: int
 
 
-class _Scratch(NamedTuple):
-    """For the weakest bits, for each pattern of their flips, and for each bit of the line and two fillers."""
+class _Lines(NamedTuple):
+    """By place and line. A bit's price is what changing it costs, and its rival the cheapest word that reverses it.
 
-    weakest: Array
-    weak_sizes: Array
-    flip_costs: Array
-    flip_syndromes: Array
-    costs: Array
-    odd: Array
+    `prices` and `rivals` have two more places, for the fillers of `Decoder.errors`.
+    """
+
+    bits: Array
     prices: Array
     rivals: Array
+    weakest: Array
+    weak_sums: Array
+
+
+class _Candidates(NamedTuple):
+    """By pattern of flips and line. `corrected` holds such a table for each error that the line code corrects."""
+
+    costs: Array
+    syndromes: Array
+    odd: Array
+    corrected: Array
 
 
 @kernel
 def decode(decoder: Decoder, received: Array, may_stop: Array) -> tuple[Array, Array]:
     """Each frame's decisions, and whether it settled on zeros at some time. Those that `may_stop` end there."""
-    n, weak, patterns = received.shape[1], decoder.chase_bits, 1 << decoder.chase_bits
-    decided, settled = np.zeros(received.shape, np.uint8), np.zeros(len(received), np.bool_)
-    channel, soft = np.empty((2, n, n), np.float32), np.empty((2, n, n), np.float32)
-    learnt = np.empty(n, np.float32)
-    scratch = _Scratch(
-        np.zeros(weak + 1, np.uint32),
-        np.zeros(weak + 1, np.float32),
-        np.zeros(patterns, np.float32),
-        np.zeros(patterns, np.uint32),
-        np.zeros(patterns, np.float32),
-        np.zeros(patterns, np.uint8),
-        np.zeros(n + 2, np.float32),
-        np.zeros(n + 2, np.float32),
+    n, patterns = received.shape[1], 1 << decoder.chase_bits
+    decided, settled = np.empty(received.shape, np.uint8), np.zeros(len(received), np.bool_)
+    channel, soft, learnt = np.empty((2, n, n), np.float32), np.empty((n, n), np.float32), np.empty((n, n), np.float32)
+    lines = _Lines(
+        np.empty((n, n), np.uint32),
+        np.empty((n + 2, n), np.float32),
+        np.empty((n + 2, n), np.float32),
+        np.empty((decoder.chase_bits, n), np.uint32),
+        np.empty(n, np.float32),
     )
+    candidates = _Candidates(
+        np.empty((patterns, n), np.float32),
+        np.empty((patterns, n), np.uint32),
+        np.empty((patterns, n), np.uint32),
+        np.empty((decoder.errors.shape[1], patterns, n), np.uint32),
+    )
+    best, least = np.empty(n, np.uint32), np.empty(n, np.float32)
     for frame in range(len(received)):
-        # Side 0 holds the columns as its lines, and side 1 the rows.
         for row in range(n):
             for column in range(n):
-                soft[0, column, row] = channel[0, column, row] = channel[1, row, column] = received[frame, row, column]
+                soft[row, column] = channel[0, row, column] = channel[1, column, row] = received[frame, row, column]
         clean = 0
         for turn in range(decoder.passes):
-            side, ones = turn & 1, 0
-            for line in range(n):
-                ones += _decode_line(decoder, soft[side, line], decided[frame, line], learnt, scratch)
-                for place in range(n):
-                    soft[1 - side, place, line] = channel[side, line, place] + FEEDBACK * learnt[place]
-            clean = 0 if ones else clean + 1
+            _read(decoder, soft, lines, candidates)
+            _flip_weakest(decoder, lines, candidates)
+            _correct(decoder, lines, candidates)
+            _find_least(candidates.costs, best, least)
+            _adopt(decoder, best, least, lines, candidates)
+            clean = 0 if lines.bits.any() else clean + 1
             settled[frame] |= clean == SETTLED_PASSES
             if settled[frame] and may_stop[frame]:
                 break
+            _learn(soft, least, lines, learnt)
+            for line in range(n):
+                for place in range(n):
+                    soft[line, place] = channel[(turn + 1) & 1, line, place] + FEEDBACK * learnt[place, line]
+        for row in range(n):
+            for column in range(n):
+                decided[frame, row, column] = lines.bits[column, row]
     return decided, settled
 
 
-@inlined
-def _decode_line(decoder: Decoder, soft: Array, bits: Array, learnt: Array, scratch: _Scratch) -> int:
-    """Sets the line's `bits`, and `learnt` to signed reliability − soft. Returns the number of ones."""
-    weakest, weak_sizes, flip_costs, flip_syndromes, costs, odd, prices, rivals = scratch
-    n, inner, weak, errors = len(soft), len(decoder.syndromes), decoder.chase_bits, decoder.errors
-    syndrome, parity = 0, 0
+@kernel
+def _read(decoder: Decoder, soft: Array, lines: _Lines, candidates: _Candidates) -> None:
+    """The hard decisions, which are also the pattern of no flips."""
+    (bits, prices, rivals, _, weak_sums), (costs, syndromes, odd, _), n = lines, candidates, len(soft)
+    rivals.fill(NEVER)
+    for line in range(n):
+        costs[0, line], syndromes[0, line], odd[0, line], weak_sums[line] = 0, 0, 0, 0
+        prices[n, line], prices[n + 1, line] = 0, NEVER
     for place in range(n):
-        bits[place], prices[place], rivals[place] = soft[place] < 0, abs(soft[place]), NEVER
-        parity ^= bits[place]
-    for place in range(inner):
-        syndrome ^= decoder.syndromes[place] * bits[place]
-    _find_weakest(prices, inner, weakest, weak_sizes)
+        change = np.uint32(decoder.syndromes[place] if place < len(decoder.syndromes) else 0)
+        for line in range(n):
+            bits[place, line], prices[place, line] = soft[place, line] < 0, abs(soft[place, line])
+        for line in range(n):
+            odd[0, line] ^= bits[place, line]
+            syndromes[0, line] ^= change if bits[place, line] else np.uint32(0)
 
-    flip_costs[0], flip_syndromes[0], odd[0], weak_sum = 0, syndrome, parity, np.float32(0)
-    for index in range(weak):
-        size, change, known = weak_sizes[index], decoder.syndromes[weakest[index]], np.uint64(1 << index)
+
+@kernel
+def _flip_weakest(decoder: Decoder, lines: _Lines, candidates: _Candidates) -> None:
+    """Each weak bit doubles the patterns."""
+    (_, prices, _, weakest, weak_sums), (costs, syndromes, odd, _), n = lines, candidates, len(lines.bits)
+    sizes, changes = np.empty(n, np.float32), np.empty(n, np.uint32)
+    for index in range(decoder.chase_bits):
+        places, known = weakest[index], 1 << index
+        _find_least(prices[: len(decoder.syndromes)], places, sizes)
+        for line in range(n):
+            # A correction of a weak bit gives a word that another pattern gives too.
+            prices[places[line], line], changes[line] = NEVER, decoder.syndromes[places[line]]
+            weak_sums[line] += sizes[line]
         for flips in range(known):
-            flip_costs[known + flips], odd[known + flips] = flip_costs[flips] + size, odd[flips] ^ 1
-            flip_syndromes[known + flips] = flip_syndromes[flips] ^ change
-        # A correction of a weak bit gives a word that another pattern gives too.
-        prices[weakest[index]] = NEVER
-        weak_sum += size
-    prices[n + 1], parity_price = NEVER, prices[n - 1] if n > inner else np.float32(0)
+            for line in range(n):
+                costs[known + flips, line] = costs[flips, line] + sizes[line]
+            for line in range(n):
+                syndromes[known + flips, line] = syndromes[flips, line] ^ changes[line]
+            for line in range(n):
+                odd[known + flips, line] = odd[flips, line] ^ 1
 
-    best, least = 0, NEVER
+
+@kernel
+def _correct(decoder: Decoder, lines: _Lines, candidates: _Candidates) -> None:
+    """Decodes each pattern algebraically. It is a rival for the bits that it corrects."""
+    (_, prices, rivals, _, _), (costs, syndromes, odd, corrected), n = lines, candidates, len(lines.bits)
     for flips in range(len(costs)):
-        cost, row = flip_costs[flips], flip_syndromes[flips]
-        for index in range(errors.shape[1]):
-            cost += prices[np.uint16(errors[row, index])]
-            odd[flips] ^= errors[row, index] < n
-        cost += parity_price * odd[flips]
-        for index in range(errors.shape[1]):
-            corrected = np.uint16(errors[row, index])
-            rivals[corrected] = min(rivals[corrected], cost)
-        costs[flips] = cost
-        best, least = (flips, cost) if cost < least else (best, least)
-
-    if least < NEVER:
-        _settle_changed_bits(decoder, bits, best, scratch)
-    ones, half = 0, np.float32(0.5)
-    for place in range(n):
-        unopposed = max(abs(soft[place]) + weak_sum - least, np.float32(0))
-        reliability = rivals[place] - least if rivals[place] < half * NEVER else unopposed
-        signed = -reliability if bits[place] else reliability
-        # A line with no candidate keeps its hard decisions, and teaches nothing.
-        learnt[place] = signed - soft[place] if least < NEVER else np.float32(0)
-        ones += bits[place]
-    return ones
+        for index in range(len(corrected)):
+            for line in range(n):
+                corrected[index, flips, line] = place = np.uint16(decoder.errors[syndromes[flips, line], index])
+                costs[flips, line] += prices[place, line]
+            for line in range(n):
+                odd[flips, line] ^= corrected[index, flips, line] < n
+        if n > len(decoder.syndromes):
+            for line in range(n):
+                price = prices[np.uint64(n - 1), line]
+                costs[flips, line] += price if odd[flips, line] else np.float32(0)
+        for index in range(len(corrected)):
+            for line in range(n):
+                place = corrected[index, flips, line]
+                rivals[place, line] = min(rivals[place, line], costs[flips, line])
 
 
-@inlined
-def _find_weakest(sizes: Array, count: int, places: Array, found: Array) -> None:
-    """The least of the first `count`, in rising order. The last entry of `places` and `found` is spare."""
-    found.fill(NEVER)
-    last = len(found) - 2
-    for place in range(count):
-        if sizes[place] < found[last]:
-            index = last
-            while index > 0 and sizes[place] < found[index - 1]:
-                found[index], places[index] = found[index - 1], places[index - 1]
-                index -= 1
-            found[index], places[index] = sizes[place], place
+@kernel
+def _find_least(values: Array, places: Array, least: Array) -> None:
+    """In each column of `values`."""
+    places.fill(0)
+    least.fill(NEVER)
+    keys, least_keys = _sort_keys(values), _sort_keys(least)
+    for row in range(len(keys)):
+        for line in range(len(least)):
+            key, known, place = keys[row, line], least_keys[line], places[line]
+            least_keys[line], places[line] = min(key, known), np.uint32(row) if key < known else place
 
 
-@inlined
-def _settle_changed_bits(decoder: Decoder, bits: Array, best: int, scratch: _Scratch) -> None:
-    """Makes the changes of candidate `best`, and finds the rivals of the weak, corrected and parity bits."""
-    costs, rivals, errors, rows, n = scratch.costs, scratch.rivals, decoder.errors, scratch.flip_syndromes, len(bits)
-    for index in range(errors.shape[1]):
-        place, rival = errors[rows[best], index], NEVER
-        if place < n:
+@kernel
+def _adopt(decoder: Decoder, best: Array, least: Array, lines: _Lines, candidates: _Candidates) -> None:
+    """Makes the changes of each line's `best` candidate. Finds the rivals of its corrected, parity and weak bits."""
+    (bits, _, rivals, weakest, _), (costs, _, odd, corrected), n = lines, candidates, len(best)
+    changes, places = np.empty(costs.shape, np.uint32), np.empty(n, np.uint32)
+    for index in range(len(corrected)):
+        changes.fill(0)
+        for line in range(n):
+            places[line] = corrected[index, best[line], line]
+        for other in range(len(corrected)):
             for flips in range(len(costs)):
-                agrees = False
-                for other in range(errors.shape[1]):
-                    agrees |= errors[rows[flips], other] == place
-                rival = min(rival, NEVER if agrees else costs[flips])
-            rivals[place], bits[place] = rival, bits[place] ^ 1
+                for line in range(n):
+                    changes[flips, line] |= corrected[other, flips, line] == places[line]
+        _settle(places, changes, costs, best, least, bits, rivals)
     if n > len(decoder.syndromes):
-        rival, odd = NEVER, scratch.odd[best]
+        places.fill(n - 1)
+        _settle(places, odd, costs, best, least, bits, rivals)
+    for index in range(len(weakest)):
         for flips in range(len(costs)):
-            rival = min(rival, NEVER if scratch.odd[flips] == odd else costs[flips])
-        rivals[n - 1], bits[n - 1] = rival, bits[n - 1] ^ odd
-    # Each round takes the top weak bit out of the patterns, keeping the cheaper of each pair.
-    for index in range(decoder.chase_bits - 1, -1, -1):
-        half, flipped, rival = np.uint64(1 << index), best >> index & 1, NEVER
-        for flips in range(half):
-            kept, turned = costs[flips], costs[half + flips]
-            rival, costs[flips] = min(rival, kept if flipped else turned), min(kept, turned)
-        rivals[scratch.weakest[index]] = rival
-        bits[scratch.weakest[index]] ^= flipped
+            for line in range(n):
+                changes[flips, line] = flips >> index & 1
+        _settle(weakest[index], changes, costs, best, least, bits, rivals)
+
+
+@kernel
+def _settle(places: Array, changes: Array, costs: Array, best: Array, least: Array, bits: Array, rivals: Array) -> None:
+    """For one place in each line. `changes` says which candidates change its bit."""
+    n = len(places)
+    changed, cheapest = np.empty(n, np.uint32), np.full(n, NEVER)
+    keys, cheapest_keys = _sort_keys(costs), _sort_keys(cheapest)
+    for line in range(n):
+        changed[line] = changes[best[line], line]
+    for flips in range(len(costs)):
+        for line in range(n):
+            # All ones where a candidate agrees with the best, which puts it out of the running with no branch.
+            barred = np.uint32((changes[flips, line] ^ changed[line]) - 1)
+            cheapest_keys[line] = min(cheapest_keys[line], np.uint32(keys[flips, line] | barred))
+    for line in range(n):
+        if places[line] < n and least[line] < NEVER:
+            rivals[places[line], line] = cheapest[line]
+            bits[places[line], line] ^= changed[line]
+
+
+@kernel
+def _learn(soft: Array, least: Array, lines: _Lines, learnt: Array) -> None:
+    """Sets `learnt` to signed reliability − soft."""
+    (bits, _, rivals, _, weak_sums), n = lines, len(soft)
+    for place in range(n):
+        for line in range(n):
+            value, rival, bit = soft[place, line], rivals[place, line], bits[place, line]
+            unopposed = max(abs(value) + weak_sums[line] - least[line], np.float32(0))
+            reliability = rival - least[line] if rival < np.float32(0.5) * NEVER else unopposed
+            signed = -reliability if bit else reliability
+            # A line with no candidate keeps its hard decisions, and teaches nothing.
+            learnt[place, line] = signed - value if least[line] < NEVER else np.float32(0)
+
+
+@kernel
+def _sort_keys(values: Array) -> Array:
+    """Floats that are not negative sort as their bits do, and minima of integers compile to faster vector code."""
+    return values.view(np.uint32)
