@@ -6,6 +6,7 @@ from scipy import stats
 
 from radcomm_is import comms
 from radcomm_is.comms import BchCode, ConvolutionalCode, GolayCode, Link, ProductCode, ber, fer
+from radcomm_is.comms.coded import lightest_words
 from tests.agreement import assert_agrees, assert_same, digits
 
 K3, K5, K7 = ["7", "5"], ["23", "35"], ["171", "133"]
@@ -104,6 +105,15 @@ def test_a_product_code_matches_the_published_curve():
 def test_a_product_code_closes_on_its_lightest_words_at_low_noise():
     right = 140**2 * stats.norm.sf(np.sqrt(2 * 16 * (11 / 16) ** 2 * 10**1.4))
     assert_agrees(fer(Link(code=ProductCode(16, 11)), 14, rtol=0.1, rng=1), right)
+
+
+def test_decoding_only_some_of_the_slight_frames_adds_no_bias(monkeypatch):
+    link = Link(code=ProductCode(8, 4))
+    monkeypatch.setattr(lightest_words, "SLIGHT", 0)
+    all_decoded = fer(link, 8, rtol=0.03, rng=1)
+    # So high that the skipped frames hold most of the rate.
+    monkeypatch.setattr(lightest_words, "SLIGHT", 100)
+    assert_same(fer(link, 8, rtol=0.03, rng=2), all_decoded)
 
 
 @pytest.mark.parametrize("code", [ProductCode(16, 11, chase_bits=2), ProductCode(16, 11, iterations=1)])

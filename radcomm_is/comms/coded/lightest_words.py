@@ -32,6 +32,8 @@ SCATTERED_SHIFT, RANKING_SHIFT = 0.7, 0.85
 KEPT_ROWS = 32
 # One in this many frames is decoded to the end, though it has settled on zeros.
 ROULETTE = 16
+# A frame is slight when it can weigh no more than about this many times the frame error rate.
+SLIGHT = 6
 PILOT_FRAMES, PILOT_BATCH, MAX_PILOTS, PILOT_ESS = 1024, 64, 3, 30
 # From the first frame error rate on, counting is as quick. From the second, it is better than a doubted estimate.
 COMMON, WORTH_COUNTING = 0.02, 0.002
@@ -59,12 +61,16 @@ class ShiftedFrames:
 
     The sum over all lightest words is too slow, so a frame's density counts only those on its likeliest rows, and a
     frame that was drawn from another word scores nothing. That choice depends on the frame alone, so it adds no bias.
+
+    The frames that are shifted furthest take longest to decode and weigh least. Below `slight_weight`, only a share
+    of them is decoded, and each stands for the rest.
     """
 
     code: ProductCode
     sigma: float
     in_bits: bool
     shares: Array
+    slight_weight: float = 0.0
 
     @property
     def width(self) -> int:
@@ -82,9 +88,14 @@ class ShiftedFrames:
             rng.choice(len(PARTS), count, p=self.shares),
             rng.integers(len(lightest), size=(2, count)),
         )
-        received = self._received(rng, parts, lightest[rows], lightest[columns])
-        decided, settled = chase.decode(code._decoder, received, rng.integers(ROULETTE, size=count) > 0)
-        scores = error_scores(decided[:, : code.k, : code.k].reshape(count, -1), False, self.in_bits)
+        word = np.arange(count)[:, None, None], lightest[rows][:, :, None], lightest[columns][:, None, :]
+        received, may_stop = self._received(rng, parts, word), rng.integers(ROULETTE, size=count) > 0
+        chances = self._decoding_chances(received[word].astype(float) - 1)
+        tried = np.flatnonzero(rng.random(count) < chances)
+        decided, settled = chase.decode(code._decoder, received[tried], may_stop[tried])
+        scores = np.zeros(count)
+        scores[tried] = error_scores(decided[:, : code.k, : code.k].reshape(-1, code.k**2), False, self.in_bits)
+        scores[tried] *= np.where(settled, ROULETTE, 1) / chances[tried]
         places = np.flatnonzero(scores)
         noise = received[places].astype(float) - 1
         kept = words.likeliest_rows(
@@ -92,16 +103,22 @@ class ShiftedFrames:
         )
         counts = (PARTS[parts[places], 1] == 0) | (kept == rows[places, None]).any(axis=1)
         places = places[counts]
-        roulette = np.where(settled[places], ROULETTE, 1)
-        return Failures(places, scores[places] * roulette, self._log_ratios(noise[counts], kept[counts]))
+        return Failures(places, scores[places], self._log_ratios(noise[counts], kept[counts]))
 
-    def _received(self, rng: Rng, parts: Array, rows: Array, columns: Array) -> Array:
+    def _received(self, rng: Rng, parts: Array, word: tuple[Array, ...]) -> Array:
         (scatters, shifts, spreads), shape = PARTS[parts].T[..., None, None], (len(parts), self.code.n, self.code.n)
         noise = self.sigma * rng.standard_normal(shape, np.float32)
         received = noise + 1 - np.float32(SCATTERED_SHIFT) * (rng.random(shape, np.float32) < self._chance(scatters))
-        word = np.arange(len(parts))[:, None, None], rows[:, :, None], columns[:, None, :]
         received[word] = np.where(shifts, 1 - shifts + spreads * noise[word], received[word])
         return received
+
+    def _decoding_chances(self, word_noise: Array) -> Array:
+        """In proportion to the weight that the drawn word alone would give. Every other word can only lower it."""
+        if not self.slight_weight:
+            return np.ones(len(word_noise))
+        log_ratios = self._log_shifted(word_noise, *PARTS[-1, 1:]).sum(axis=(1, 2))
+        log_weights = 2 * math.log(len(self.code._lightest_lines)) - log_ratios
+        return np.exp(np.minimum(log_weights - math.log(self.slight_weight), 0))
 
     def _log_ratios(self, noise: Array, kept: Array) -> Array:
         lightest, found = self.code._lightest_lines, np.empty((len(PARTS), len(noise)))
@@ -141,6 +158,7 @@ def plan(code: ProductCode, sigmas: Sequence[float], in_bits: bool, counting: Pl
         sampler = dataclasses.replace(sampler, shares=pilots.best_shares())
         if pilots.trace[-1].ess >= PILOT_ESS or point.out_of_time:
             break
+    sampler = dataclasses.replace(sampler, slight_weight=SLIGHT * pilots.frame_error_rate)
     rows = CommonDraws.of(dataclasses.replace(sampler, sigma=sigma) for sigma in sigmas)
     return Plan(rows, "translation", tuning=tuple(pilots.trace), doubts=doubts, witnesses=np.empty(0), widens=True)
 
