@@ -1,0 +1,19 @@
+"""The (32, 26)² product code at a frame error rate of 1e-9. Rare large weights make its time vary from seed to seed."""
+
+import statistics
+
+from radcomm_is import comms
+
+from .measuring import header, require_converged, row
+
+LINK, EBN0_DB, SEEDS = comms.Link(code=comms.ProductCode(32, 26)), 4.9, range(1, 21)
+
+
+def main() -> None:
+    comms.fer(LINK, EBN0_DB, max_samples=1000, rng=0)  # So that no run pays for compiling.
+    runs = [comms.fer(LINK, EBN0_DB, rtol=0.1, rng=seed) for seed in SEEDS]
+    for run in runs:
+        require_converged(run)
+    values, seconds = [run.value for run in runs], [run.seconds for run in runs]
+    header("least rate", "mean", "greatest", "least seconds", "median", "most")
+    row(min(values), statistics.mean(values), max(values), min(seconds), statistics.median(seconds), max(seconds))
