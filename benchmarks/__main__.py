@@ -3,7 +3,7 @@
 python -m benchmarks [NAME ...]
 """
 
-import importlib
+import subprocess
 import sys
 
 BENCHMARKS = ("counting", "reliability", "decoders", "growth", "sizes", "startup", "parallel")
@@ -13,4 +13,6 @@ for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS + STUDIES:
         sys.exit(f"There is no benchmark {name!r}. Choose from {', '.join(BENCHMARKS + STUDIES)}.")
     print(f"\n## {name}", flush=True)
-    importlib.import_module(f"benchmarks.{name}").main()
+    # Each has a process of its own, or its children's peak memory would include an earlier benchmark's.
+    if status := subprocess.call([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]):
+        sys.exit(status)
