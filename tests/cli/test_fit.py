@@ -57,7 +57,7 @@ def test_the_figure_draws_the_share_of_the_samples_above_each_level():
     least, most = (levels[..., None] <= AMPLITUDES).mean(axis=-1)
     assert ((least - 1e-4 <= data.get_ydata()) & (data.get_ydata() <= most)).all()
     measured = data.get_ydata() > 0.01
-    assert best.get_ydata()[measured] == pytest.approx(stats.weibull_min(1.2).sf(levels[0, measured]), rel=0.2)
+    assert best.get_ydata()[measured] == pytest.approx(stats.weibull_min(1.2).sf(levels[0, measured]), rel=0.2, abs=0)
     assert len(others) == 4
 
 

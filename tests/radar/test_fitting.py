@@ -55,7 +55,9 @@ def test_the_curves_are_the_textbook_ones():
     power = np.array([0.1, 1, 10, 60])
     k = 2 * (3 * power) ** 1.5 * kv(3, 2 * np.sqrt(3 * power)) / gamma(3)
     assert exceedance(radar.K(3), np.log(power)) == pytest.approx(k, rel=1e-6, abs=0)
-    assert exceedance(radar.Pareto(4), np.log(power)) == pytest.approx(stats.lomax(4, scale=3).sf(power), rel=1e-6)
+    assert exceedance(radar.Pareto(4), np.log(power)) == pytest.approx(
+        stats.lomax(4, scale=3).sf(power), rel=1e-6, abs=0
+    )
 
 
 def test_the_interval_holds_its_level_on_correlated_samples():
@@ -93,7 +95,7 @@ def test_zeros_and_clipped_samples_are_counted_and_do_not_bend_the_fit():
     assert (fit.samples, fit.zeros, fit.clipped) == (190_000, 10_000, np.count_nonzero(amplitudes == 3))
     assert fit.clutter.name == "weibull"
     assert_holds(fit.families[0].interval, 1.2)
-    assert fit.reach == pytest.approx(np.exp(-(3**1.2)), rel=0.1)
+    assert fit.reach == pytest.approx(np.exp(-(3**1.2)), rel=0.1, abs=0)
     assert "extrapolates" in fit.warnings[0]
 
 
