@@ -14,7 +14,6 @@ from ..sampling.checks import InputError, refuse
 from ..sampling.fields import options_of
 
 PATH = click.Path(path_type=Path, readable=False)
-AXIS_HELP = "A number, a list such as 1,2,5, or start:stop:step."
 SWEEP_HELP = "Run each value of a scenario key, as in clutter.shape=0.5,1,2. May be repeated."
 # These stay text, though they may look like a number or a list.
 VERBATIM_KEYS = ("file", "variable", "decimal")
@@ -73,6 +72,13 @@ class Flag(click.Option):
         self.key = key
 
 
+class AxisFlag(Flag):
+    """It takes several values by itself, with no sweep."""
+
+    def __init__(self, axis: str) -> None:
+        super().__init__(axis, axis, "A number, a list such as 1,2,5, or start:stop:step.")
+
+
 def table_flags(table: Table) -> list[Flag]:
     """--TABLE sets the table's type, and --KEY any other key."""
     helps, classes = {}, table.classes
@@ -90,7 +96,7 @@ def table_flags(table: Table) -> list[Flag]:
 
 def task_flags(task: Task) -> list[Flag]:
     return [
-        *(Flag(axis, axis, AXIS_HELP) for axis in task.axes),
+        *map(AxisFlag, task.axes),
         *(Flag(name, name, key.help) for name, key in task.keys.items()),
         *(flag for table in task.tables for flag in table_flags(table)),
     ]
@@ -127,7 +133,7 @@ def suggesting_a_sweep(context: click.Context) -> Iterator[None]:
     except InputError as error:
         for flag, text in _given(context):
             value, table = parse_setting(flag.key, text), flag.key.partition(".")[0]
-            sweepable = flag.help != AXIS_HELP and table != "run" and isinstance(value, list | dict)
+            sweepable = not isinstance(flag, AxisFlag) and table != "run" and isinstance(value, list | dict)
             if sweepable and str(error).endswith(f"not {value!r}"):
                 raise InputError(f"{error}. To run each value, use --sweep {flag.key}={text}") from error
         raise
@@ -138,7 +144,7 @@ def _given(context: click.Context) -> Iterator[tuple[Flag, str]]:
         if isinstance(flag, Flag) and (texts := context.params[flag.name or ""]):
             # A script may override how to run, but a second value of anything else was meant to be run too.
             if len(set(texts)) > 1 and not flag.key.startswith("run."):
-                remedy = "one list or range" if flag.help == AXIS_HELP else f"--sweep {flag.key}=VALUES"
+                remedy = "one list or range" if isinstance(flag, AxisFlag) else f"--sweep {flag.key}=VALUES"
                 advice = f": to run each value, use {remedy}" if "sweep" in context.params else ""
                 raise InputError(f"{flag.opts[0]} is given twice{advice}")
             yield flag, texts[-1]

@@ -8,7 +8,6 @@ import click
 
 from ..files.result import WRITERS, Result, json_text, require_savable
 from ..files.text import require_writable
-from ..plot import saving
 from ..sampling import tables
 from ..sampling.checks import InputError
 from . import flags
@@ -35,12 +34,16 @@ class Output:
 
     def check(self, task: str) -> None:
         """Refuse before a long run what would fail after it."""
+        if not (self.out or self.plot):
+            return
+        from ..plot.saving import SUFFIXES
+
         for path in self.out:
-            if path.suffix.lower() in saving.SUFFIXES:
+            if path.suffix.lower() in SUFFIXES:
                 raise InputError(f"--out saves numbers: for a figure, use --plot {path}")
             require_savable("--out", path, task)
         for path in self.plot:
-            require_writable("--plot", path, saving.SUFFIXES)
+            require_writable("--plot", path, SUFFIXES)
 
     def show(self, result: Result) -> None:
         click.echo(json_text(result.to_dict()) if self.as_json else tables.text_table(result.points) + "\n", nl=False)
@@ -52,5 +55,7 @@ class Output:
         for path in self.out:
             result.save(path)
         for path in self.plot:
-            saving.save(result, path)
+            from ..plot.saving import save
+
+            save(result, path)
         return CONVERGED if all(point.status == "converged" for point in result) else NOT_CONVERGED

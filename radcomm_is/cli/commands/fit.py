@@ -55,6 +55,8 @@ def _fit(data: Path, as_json: bool, out: Sequence[Path], plot: Sequence[Path], s
         click.echo(f"Warning: {warning}", err=True)
     for path in out:
         fit.save(path)
-    for path in plot:
-        saving.save(exceedance(fit, ax=saving.offscreen_axes()), path)
+    if plot:
+        tails = exceedance(fit, ax=saving.offscreen_axes())
+        for path in plot:
+            saving.save(tails, path)
     return CONVERGED if fit.multiplier.status == "converged" else NOT_CONVERGED
