@@ -107,6 +107,16 @@ def test_a_product_code_closes_on_its_lightest_words_at_low_noise():
     assert_agrees(fer(Link(code=ProductCode(16, 11)), 14, rtol=0.1, rng=1), right)
 
 
+def test_a_long_product_code_has_its_interval_doubled_before_it_meets_a_large_weight(monkeypatch):
+    link, options = Link(code=ProductCode(32, 26)), {"rtol": 0, "max_samples": 4000, "rng": 1}
+    doubled = fer(link, 12, **options)
+    right = 1240**2 * stats.norm.sf(np.sqrt(2 * 16 * (26 / 32) ** 2 * 10**1.2))
+    assert_agrees(doubled, right, status="budget")
+    monkeypatch.setattr(lightest_words, "LONGEST_LIGHT_TAILED", 32)
+    plain = fer(link, 12, **options)
+    assert (doubled.value, doubled.stderr) == (plain.value, 2 * plain.stderr)
+
+
 def test_decoding_only_some_of_the_slight_frames_adds_no_bias(monkeypatch):
     link = Link(code=ProductCode(8, 4))
     monkeypatch.setattr(lightest_words, "SLIGHT", 0)

@@ -34,6 +34,8 @@ KEPT_ROWS = 32
 ROULETTE = 16
 # A frame is slight when it can weigh no more than about this many times the frame error rate.
 SLIGHT = 6
+# With longer lines, the largest weights are so rare that a short run meets none, and would claim too small an error.
+LONGEST_LIGHT_TAILED = 16
 PILOT_FRAMES, PILOT_BATCH, MAX_PILOTS, PILOT_ESS = 1024, 64, 3, 30
 # From the first frame error rate on, counting is as quick. From the second, it is better than a doubted estimate.
 COMMON, WORTH_COUNTING = 0.02, 0.002
@@ -160,7 +162,15 @@ def plan(code: ProductCode, sigmas: Sequence[float], in_bits: bool, counting: Pl
             break
     sampler = dataclasses.replace(sampler, slight_weight=SLIGHT * pilots.frame_error_rate)
     rows = CommonDraws.of(dataclasses.replace(sampler, sigma=sigma) for sigma in sigmas)
-    return Plan(rows, "translation", tuning=tuple(pilots.trace), doubts=doubts, witnesses=np.empty(0), widens=True)
+    return Plan(
+        rows,
+        "translation",
+        tuning=tuple(pilots.trace),
+        doubts=doubts,
+        witnesses=np.empty(0),
+        widens=True,
+        heavy=code.n > LONGEST_LIGHT_TAILED,
+    )
 
 
 def _is_proven(code: ProductCode) -> bool:
