@@ -27,8 +27,8 @@ class Plan:
     `counter` is plain counting on the same model, which `net_gain` is timed against. `notes` are
     warnings that leave the status alone, and `doubts` make it `unreliable`. `witnesses` are the logs
     of the terms that this sampler would give at points of the event that were found without it; `Audited` explains
-    `widens` and `heavy`. Where one of the sampler's samples is a `bundle` of several, the estimate counts them all.
-    The terms are `binary` if all that are not zero are equal.
+    `widens` and `least_widening`. Where one of the sampler's samples is a `bundle` of several, the estimate counts them
+    all. The terms are `binary` if all that are not zero are equal.
     """
 
     sampler: Sampler
@@ -40,7 +40,7 @@ class Plan:
     doubts: tuple[str, ...] = ()
     witnesses: Array | None = None
     widens: bool = False
-    heavy: bool = False
+    least_widening: float = 1.0
     bundle: int = 1
     max_samples: int | None = None
     binary: bool = False
@@ -53,8 +53,9 @@ class Plan:
     def run(self, readout: Readout, point: Point) -> Outcome:
         if limits := [limit for limit in (self.max_samples, point.options.max_samples) if limit]:
             point = point.with_options(max_samples=max(min(limits) // self.bundle, 2))
-        audited = readout if self.witnesses is None else Audited(readout, self.witnesses, self.widens, self.heavy)
-        return point.run(self.sampler, audited)
+        if self.witnesses is not None:
+            readout = Audited(readout, self.witnesses, self.widens, self.least_widening)
+        return point.run(self.sampler, readout)
 
 
 @dataclass(frozen=True)

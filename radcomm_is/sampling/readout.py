@@ -145,18 +145,18 @@ class Audited:
     """A readout that also asks whether the run has sampled the whole event.
 
     The witnesses bound what a heavy tail of weights can hide. With `widens`, such a tail or a small missed share
-    therefore makes the interval wider, and the run longer, in place of a doubt. A `heavy` tail is known beforehand,
-    and counts even where the run has not met it.
+    therefore makes the interval wider, and the run longer, in place of a doubt. `least_widening` applies always,
+    for a tail that is known beforehand.
     """
 
     readout: Readout
     witnesses: Array
     widens: bool
-    heavy: bool
+    least_widening: float
 
     def read(self, tally: Tally, options: RunOptions) -> Reading:
         plain = self.readout.read(tally, options)
-        factor = self._widening(tally) or (HEAVY_WIDENING if self.heavy else 1.0)
+        factor = max(self._widening(tally) or 1.0, self.least_widening)
         if factor == 1:
             return plain
         low, high = (plain.value + factor * (end - plain.value) for end in (plain.low, plain.high))
@@ -177,7 +177,7 @@ class Audited:
         if not self.widens or tally.ess() < MIN_WIDENED_ESS:
             return None
         for_missed = diagnostics.missed_share(tally, self.witnesses)[1] / MAX_MISSED_ERRORS
-        factor = max(HEAVY_WIDENING if self.heavy or self.readout.doubts(tally) else 1.0, for_missed)
+        factor = max(HEAVY_WIDENING if self.readout.doubts(tally) else 1.0, for_missed)
         return factor if factor <= MAX_WIDENING else None
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ...sampling.arrays import Array, Rng, normalized, safe_log
 from ...sampling.estimate import TuningStep
 from ...sampling.plan import CommonDraws, Plan
+from ...sampling.readout import HEAVY_WIDENING
 from ...sampling.runner import Point
 from ...sampling.tally import Scores
 from ..codes.product import ProductCode
@@ -169,7 +170,7 @@ def plan(code: ProductCode, sigmas: Sequence[float], in_bits: bool, counting: Pl
         doubts=doubts,
         witnesses=np.empty(0),
         widens=True,
-        heavy=code.n > LONGEST_LIGHT_TAILED,
+        least_widening=HEAVY_WIDENING if code.n > LONGEST_LIGHT_TAILED else 1.0,
     )
 
 
