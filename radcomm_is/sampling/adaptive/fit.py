@@ -20,7 +20,7 @@ from radcomm_is.sampling.statistics.estimate import TuningStep
 from radcomm_is.sampling.statistics.tally import Scores
 
 from .effort import Effort
-from .gaussians import GaussianMixture, along_the_slope, fit_gaussians, polished, with_strays
+from .gaussians import GaussianMixture, along_the_slope, fit_gaussians, with_strays
 from .moves import Walker
 from .products import fit_pooled_products, fit_products
 from .system import Particles, System
@@ -32,8 +32,6 @@ MAX_FRESH_AUDITS = 3
 ROUNDS_AFTER_AN_AUDIT = 4
 # Below this relative variance, another round would cost more than it saves.
 GOOD_ENOUGH = 8.0
-# Above this one, the run would take far longer than one more try at the Gaussians.
-WORTH_POLISHING = 100.0
 # A particle is neglected if its term is this many nats above all that were offered. Less would chase a mere long tail.
 NEGLECTED_NATS = 3.0
 # A mixture that serves a smaller share of the held-out points is not worth its time in every weight.
@@ -166,9 +164,6 @@ def fit(system: System, found: Particles, search_again: Callable[[], Particles],
             break
         blend = rounds.improved(ROUNDS_AFTER_AN_AUDIT)
     training = Particles.joined([rounds.resting, rounds.kept])
-    if rounds.variances[-1] > WORTH_POLISHING and not point.is_late():
-        blends = blend, _polished(blend, training.u)
-        blend = min(blends, key=lambda each: _relative_variance(each.log_terms(auditors), rounds.log_mean))
     negligible = rounds.log_mean - NEGLIGIBLE_NATS if system.goal is not None else -2 * NEGLIGIBLE_NATS
     return FittedBlend(
         sampler=BlendSampler(system, blend, negligible),
@@ -234,15 +229,6 @@ class _Rounds:
         seen_by_particles = _relative_variance(blend.log_terms(moved), self.log_mean)
         self.variances.append(max(seen_by_particles, len(offered) / max(ess, 1) - 1))
         return blend, offered
-
-
-def _polished(blend: Blend, u: Array) -> Blend:
-    """A hundred regions leave few points for each. A lone Gaussian has enough, or was not fitted to them."""
-    parts = list(blend.parts)
-    for index, part in enumerate(parts):
-        if isinstance(part, GaussianMixture) and len(part.shares) > 1:
-            parts[index] = polished(part, u)
-    return Blend(tuple(parts), blend.shares)
 
 
 def _snapshots(walker: Walker, found: Particles, point: Point) -> list[Particles]:

@@ -5,8 +5,8 @@ event. In many dimensions the noise of a fitted mean or covariance would ruin th
 towards the standard normal φ. Densities are given relative to φ, whose constant then cancels.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,7 +20,8 @@ MAX_SEEDS = 500
 MIN_GAIN = 0.04
 # Steps after each seeding. The held-out score gains little from more.
 EM_STEPS = 3
-POLISHING_STEPS = 6
+# From this many parts on, their means are tried smoothed.
+MANY_PARTS = 5
 # Binomial kernels: none, and of deviations 1 and 2.
 SMOOTHING_KERNELS = [np.array([math.comb(n, k) / 2**n for k in range(n + 1)]) for n in (0, 4, 16)]
 # Parts whose means have a larger cosine than this are tried as one.
@@ -73,11 +74,12 @@ class Covariance:
 
 @dataclass(frozen=True, eq=False)
 class GaussianMixture:
-    """A covariance of None is the identity."""
+    """A covariance of None is the identity. `is_smoothed` suits inputs that follow one another in time."""
 
     shares: Array
     means: Array
     covariances: tuple[Covariance | None, ...]
+    is_smoothed: bool = False
 
     @classmethod
     def standard(cls, dimension: int) -> "GaussianMixture":
@@ -132,9 +134,14 @@ def fit_gaussians(u: Array, held_out: Array, rival: Array, rng: Rng) -> Gaussian
         # Small mixtures are cheap, and often gain nothing until they have a part for every region.
         allowed_misses = 2 if seeds < 50 else 0
         if seeds > MAX_SEEDS or misses > allowed_misses:
-            return best
+            break
         mixture = _refine(_seeded(mixture, u, seeds, rng), u, EM_STEPS)
         seeds *= 3
+    # A hundred regions leave few points for each, so their means are noisy.
+    if len(best.shares) < MANY_PARTS:
+        return best
+    smoothed = _refine(dataclasses.replace(best, is_smoothed=True), u, EM_STEPS)
+    return smoothed if scored(smoothed)[0] > best_score + MIN_GAIN else best
 
 
 def along_the_slope(u: Array, guide: Array) -> GaussianMixture | None:
@@ -159,13 +166,6 @@ def with_strays(mixture: GaussianMixture, u: Array, rng: Rng) -> GaussianMixture
     return _refine(_seeded(mixture, u, most, rng, strays_only=True), u, 2)
 
 
-def polished(mixture: GaussianMixture, u: Array) -> GaussianMixture:
-    """Refitted with less noise in its means, for inputs that follow one another in time. That takes more steps."""
-    for _ in range(POLISHING_STEPS):
-        mixture = _maximize(u, mixture.memberships(u), _smoothed)
-    return mixture
-
-
 def _seeded(mixture: GaussianMixture, u: Array, count: int, rng: Rng, strays_only: bool = False) -> GaussianMixture:
     """Add unit normals, one by one, at points that the parts so far serve badly."""
     served = mixture.log_relative(u)
@@ -182,7 +182,8 @@ def _seeded(mixture: GaussianMixture, u: Array, count: int, rng: Rng, strays_onl
         served[worst] = np.inf
     added = len(means) - len(mixture.means)
     shares = np.append(mixture.shares * len(mixture.shares), np.ones(added))
-    return GaussianMixture(shares / shares.sum(), np.array(means), mixture.covariances + (None,) * added)
+    covariances = mixture.covariances + (None,) * added
+    return GaussianMixture(shares / shares.sum(), np.array(means), covariances, mixture.is_smoothed)
 
 
 def _merged(mixture: GaussianMixture, u: Array) -> GaussianMixture:
@@ -200,11 +201,11 @@ def _merged(mixture: GaussianMixture, u: Array) -> GaussianMixture:
 
 def _refine(mixture: GaussianMixture, u: Array, steps: int) -> GaussianMixture:
     for _ in range(steps):
-        mixture = _maximize(u, mixture.memberships(u))
+        mixture = _maximize(u, mixture.memberships(u), mixture.is_smoothed)
     return mixture
 
 
-def _maximize(u: Array, memberships: Array, denoised: Callable[[Array, float], Array] | None = None) -> GaussianMixture:
+def _maximize(u: Array, memberships: Array, is_smoothed: bool = False) -> GaussianMixture:
     """EM's maximization step. A part with less than half a point is dropped."""
     memberships = memberships[memberships.sum(axis=1) > 0.5]
     sizes = memberships.sum(axis=1)
@@ -212,13 +213,13 @@ def _maximize(u: Array, memberships: Array, denoised: Callable[[Array, float], A
     means, covariances = [], []
     for centre, size, membership in zip(centres, sizes, memberships, strict=True):
         covariance = _covariance(u, centre, membership)
-        mean = (denoised or _shrunk)(centre, WORTH * size)
+        mean = (_smoothed if is_smoothed else _shrunk)(centre, WORTH * size)
         if covariance:
             # Along a fitted axis, shrinking would move the centre out of a thin region.
             mean = mean + covariance.axes @ ((centre - mean) @ covariance.axes)
         means.append(mean)
         covariances.append(covariance)
-    return GaussianMixture(sizes / sizes.sum(), np.array(means), tuple(covariances))
+    return GaussianMixture(sizes / sizes.sum(), np.array(means), tuple(covariances), is_smoothed)
 
 
 def _shrunk(centre: Array, size: float) -> Array:

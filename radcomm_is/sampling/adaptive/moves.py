@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from radcomm_is.common.arrays import Array, Rng, row_sums
 
@@ -47,6 +48,17 @@ def swap(u: Array, size: Array, rng: Rng) -> tuple[Array, float]:
     return moved, 0.0
 
 
+def slide(u: Array, size: Array, rng: Rng) -> tuple[Array, float]:
+    """Roll all the coordinates along, with or without a change of sign.
+
+    This jumps between regions that differ only in when the failure comes.
+    """
+    count, dimension = u.shape
+    rolls = sliding_window_view(np.hstack([u, u]), dimension, axis=1)
+    signs = rng.choice([-1.0, 1.0], (count, 1))
+    return signs * rolls[np.arange(count), rng.integers(dimension, size=count)], 0.0
+
+
 def follow(u: Array, size: Array, rng: Rng) -> tuple[Array, Array]:
     """Step along the line between two other points, which stays inside a thin region."""
     moved = u + size * (u[rng.permutation(len(u))] - u[rng.permutation(len(u))])
@@ -62,7 +74,7 @@ def restart(u: Array, size: Array, rng: Rng) -> tuple[Array, Array]:
 
 # These need no other point, so chains that use only them are independent.
 SOLITARY: tuple[Move, ...] = (drift, refresh, drift, swap)
-ALL: tuple[Move, ...] = (restart, drift, refresh, swap, drift, refresh, drift, follow, drift, refresh)
+ALL: tuple[Move, ...] = (restart, drift, refresh, swap, drift, refresh, drift, follow, drift, slide, refresh)
 
 
 @dataclass

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from radcomm_is.sampling.adaptive.fit import Blend
-from radcomm_is.sampling.adaptive.gaussians import WIDTH_SHARES, Covariance, GaussianMixture, fit_gaussians, polished
+from radcomm_is.sampling.adaptive.gaussians import WIDTH_SHARES, Covariance, GaussianMixture, _maximize, fit_gaussians
 from radcomm_is.sampling.adaptive.products import fit_products
 
 Z = stats.norm()
@@ -72,10 +72,10 @@ def test_a_gaussian_part_has_scipys_density_and_its_draws_have_its_covariance():
 
 
 @pytest.mark.parametrize("pulse", [2.5 * np.hanning(15), np.array([5.0])], ids=["smooth", "sharp"])
-def test_polishing_finds_a_mean_from_few_points(pulse):
+def test_smoothing_finds_a_mean_from_few_points(pulse):
     mean = np.pad(pulse, (40, 60 - len(pulse)))
     u = mean + np.random.default_rng(1).standard_normal((15, 100))
-    [found] = polished(GaussianMixture.standard(100), u).means
+    [found] = _maximize(u, np.ones((1, len(u))), is_smoothed=True).means
     # The points' own mean errs by 100 / 15 in squares.
     assert ((found - mean) ** 2).sum() < 1
 
