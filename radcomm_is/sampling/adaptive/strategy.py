@@ -124,10 +124,10 @@ class Exploration:
     @cached_property
     def fit(self) -> FittedBlend | None:
         """None if the event was never reached."""
-        found = self._found_in_any_mode()
+        found = self.search()
         if not len(found):
             return None
-        return fit(self.system, found, lambda: dataclasses.replace(self)._found_in_any_mode(), self.point)
+        return fit(self.system, found, lambda: dataclasses.replace(self).search(), self.point)
 
     @cached_property
     def misleads(self) -> bool:
@@ -150,6 +150,15 @@ class Exploration:
     @property
     def climbed(self) -> bool:
         return bool(self.climb.levels) and self.climb.levels[-1].guide == self.system.goal
+
+    def search(self) -> Particles:
+        """Points of the event, from every way to fail."""
+        found = Particles.joined([mode.found for mode in self.modes])
+        if len(self.modes) == 1 or not len(found):
+            return found
+        # A model's own score has the last word on what its margins found.
+        found = self.system.probe(found.u, self.point)
+        return found[np.isfinite(found.log_score)]
 
     def counting(self) -> Plan:
         sampler = ModelSampler(self.system.model, counts_evaluations=True)
@@ -220,7 +229,7 @@ class Exploration:
         plan = self.probability_plan()
         # The run may use every evaluation that is left, so the search is judged first.
         if self.point.options.max_evaluations and plan.method != "mc":
-            return estimate_probability(dataclasses.replace(plan, notes=(*plan.notes, *self._doubts())), self.point)
+            return estimate_probability(dataclasses.replace(plan, notes=(*plan.notes, *self.doubts())), self.point)
         return self.with_plateau_warning(estimate_probability(plan, self.point))
 
     def probability_plan(self) -> Plan:
@@ -235,10 +244,11 @@ class Exploration:
         """For a user who wrote the guide, and so can mend it. Counting needs no guide."""
         if estimate.method == "mc":
             return estimate
-        warnings = (*estimate.warnings, *self._doubts())
+        warnings = (*estimate.warnings, *self.doubts())
         return dataclasses.replace(estimate, warnings=warnings, evaluations=self.point.spent.evaluations)
 
-    def _doubts(self) -> list[str]:
+    def doubts(self) -> list[str]:
+        """Warnings of plateaus."""
         if self.system.goal is None or self.fit is None:
             return []
         # A guard of no weight is among the settled points. It matters, since it hides what lies behind it.
@@ -255,14 +265,6 @@ class Exploration:
         # The first are the climb's, which lie where the event has its weight.
         tried = [self.system.probe(u, self.point) for u in self.symmetries(found.u[: self.effort.twins])]
         return [each[np.isfinite(each.log_score)] for each in tried]
-
-    def _found_in_any_mode(self) -> Particles:
-        found = Particles.joined([mode.found for mode in self.modes])
-        if len(self.modes) == 1 or not len(found):
-            return found
-        # A model's own score has the last word on what its margins found.
-        found = self.system.probe(found.u, self.point)
-        return found[np.isfinite(found.log_score)]
 
     def _has_cliff(self, particles: Particles) -> bool:
         """Among those that fail in this way. Where the model is undefined, the run's weights decide."""

@@ -107,13 +107,12 @@ class System:
 
     def probe(self, u: Array, point: Point | None = None) -> Particles:
         """For exploring. An undefined point counts as inside the event, so that its weight gets looked at."""
-        if point:
-            point.spend(len(u))
+        guide, log_score = point.explore(self._guide_and_log_score, u) if point else self._guide_and_log_score(u)
+        return Particles(u, guide, log_score)
+
+    def _guide_and_log_score(self, u: Array) -> Array:
         guide, scores = self.model.respond(self.draws(u))
         undefined = np.isnan(guide)
         inside = self.goal is not None
-        return Particles(
-            u,
-            np.where(undefined, np.inf if inside else -np.inf, guide),
-            safe_log(np.where(undefined, float(inside), np.abs(scores[0], dtype=float))),
-        )
+        sizes = np.where(undefined, float(inside), np.abs(scores[0], dtype=float))
+        return np.array([np.where(undefined, np.inf if inside else -np.inf, guide), safe_log(sizes)])

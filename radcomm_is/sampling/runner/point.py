@@ -24,7 +24,7 @@ from . import trial
 from .chunks import Chunk, Sampler, chunks_of, seeded
 from .feed import Feed
 from .options import RunOptions
-from .resuming import Progress, Retraction, SavedSamples
+from .resuming import Progress, Retraction, SavedSamples, remembered
 from .workers import Workers
 
 if TYPE_CHECKING:
@@ -139,6 +139,15 @@ class Point:
         if evaluations > self.evaluations_left:
             raise OutOfEvaluations
         self.spent.evaluations += evaluations
+
+    def explore(self, function: Callable[[Array], Array], batch: Array) -> Array:
+        """`function(batch)`, which is paid for. It gives a column for each sample, and a checkpoint may hold them."""
+        key = f"explored {self._index} {self.spent.evaluations}"
+        self.spend(len(batch))
+        checkpoint = self.resources.checkpoint
+        if checkpoint and self.resources.runs_own_code and len(batch):
+            return remembered(checkpoint, key, function, batch)
+        return function(batch)
 
     def pilot_rng(self) -> Rng:
         """A stream that no run and no other pilot shares."""

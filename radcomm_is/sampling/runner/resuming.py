@@ -2,15 +2,19 @@
 
 A run goes on from samples of the same sampler, tuned alike, at the same setting. Those of an earlier version of the
 sampler are pooled with the new ones. Those of a release in which it was unsound stay in the file, unused.
+Exploring is replayed from the saved values of a slow function.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from radcomm_is.common.arrays import Array
+from radcomm_is.common.clock import CLOCK
 from radcomm_is.sampling.statistics import diagnostics
 from radcomm_is.sampling.statistics.tally import Tally
 from radcomm_is.version import __version__
@@ -24,6 +28,9 @@ if TYPE_CHECKING:
 
 # A quicker run is done again, to the same digits, and so kept out of the checkpoint.
 WORTH_SAVING_SECONDS = 0.05
+# A function that takes this long for a sample has its values saved, at 30 bytes each. The time of a batch of fewer
+# samples may be all overhead.
+SLOW_SECONDS, FEWEST_TIMED = 2e-4, 16
 # The share of a run of format 1 that may be drawn again to recognize it. One of its largest terms is due in 1/256.
 MAX_REPLAYED_SHARE = 1 / 16
 
@@ -135,6 +142,25 @@ class SavedSamples:
             if replayed > MAX_REPLAYED_SHARE * tally.count:
                 break
         return is_counted
+
+
+def remembered(checkpoint: "Checkpoint", key: str, function: Callable[[Array], Array], batch: Array) -> Array:
+    """`function(batch)`, with a column for each sample. A slow function's values are saved, and taken back on resuming.
+
+    The function may have changed in a way that its fingerprint does not show. So it is asked again for the first
+    sample, and for the one with the highest first value.
+    """
+    saved = checkpoint.get(key)
+    if saved and saved["batch"] == zlib.crc32(batch.tobytes()):
+        values = np.array(saved["values"])
+        asked = np.unique([0, values[0].argmax()])
+        if np.allclose(function(batch[asked]), values[:, asked], rtol=1e-9, atol=0):
+            return values
+    start = CLOCK.now()
+    values = function(batch)
+    if CLOCK.now() - start > SLOW_SECONDS * max(len(batch), FEWEST_TIMED):
+        checkpoint.put(key, {"batch": zlib.crc32(batch.tobytes()), "values": values.tolist()})
+    return values
 
 
 def _is_format_1(record: Mapping[str, Any]) -> bool:

@@ -212,6 +212,20 @@ class Audited:
 
 
 @dataclass(frozen=True)
+class EveryRow:
+    """One of `statistics` for each row. It reads as the least precise of them."""
+
+    statistics: tuple[Statistic, ...]
+
+    def read(self, tally: Tally, precision: Precision) -> Interval:
+        intervals = (each.read(tally.row(row), precision) for row, each in enumerate(self.statistics))
+        return max(intervals, key=lambda interval: interval.shortfall)
+
+    def distrust(self, tally: Tally) -> tuple[str, ...]:
+        return tuple(reason for row, each in enumerate(self.statistics) for reason in each.distrust(tally.row(row)))
+
+
+@dataclass(frozen=True)
 class Calibrated(Probability):
     """A probability at a setting that was itself estimated, with a standard error of `steps`.
 

@@ -10,6 +10,8 @@ from radcomm_is.common.arrays import Array, safe_exp
 from radcomm_is.common.docstrings import sharing
 from radcomm_is.sampling.adaptive import quantile
 from radcomm_is.sampling.adaptive.audit import ChosenBiasing
+from radcomm_is.sampling.adaptive.curves import SharedCurve
+from radcomm_is.sampling.adaptive.effort import USUAL_BUDGET
 from radcomm_is.sampling.adaptive.strategy import Exploration
 from radcomm_is.sampling.adaptive.system import System
 from radcomm_is.sampling.biasing.per_input import as_biasing
@@ -101,7 +103,7 @@ def tail_probability(
     Returns
     -------
     Estimate or Curve
-        A curve for several thresholds.
+        A curve for several thresholds. Under `max_evaluations`, neighbouring ones share their evaluations.
 
     {options}
 
@@ -118,12 +120,18 @@ def tail_probability(
     noise = ScipyNoise.of("inputs", inputs)
     chosen = _chosen(biasing, audit)
 
-    def answer(level: float, point: Point) -> Estimate:
+    def estimate(level: float, point: Point) -> Estimate:
         system = System(TailModel(function, noise, level), level)
-        return within_budget(lambda: mean_score(system, chosen, point), point, audit or not chosen)
+        return curve.estimate(level, point) or mean_score(system, chosen, point)
 
-    subject = own_code(statistic, inputs, biasing)
-    return Question("probability", "threshold", checks.finite, answer, subject).ask(threshold, run)
+    def answer(level: float, point: Point) -> Estimate:
+        return within_budget(lambda: estimate(level, point), point, audit or not chosen)
+
+    question = Question("probability", "threshold", checks.finite, answer, own_code(statistic, inputs, biasing))
+    levels = question.axis_values(threshold)
+    may_share = run.method == "auto" and not chosen and (run.max_evaluations or USUAL_BUDGET) < USUAL_BUDGET
+    curve = SharedCurve(TailModel(function, noise, levels[0]), levels if may_share else ())
+    return question.ask(levels if checks.is_sequence(threshold) else threshold, run)
 
 
 @overload
