@@ -10,7 +10,7 @@ from scipy import stats
 from radcomm_is import radar
 from radcomm_is.radar import Cfar, K, Pareto, Rayleigh, Weibull
 from radcomm_is.radar.clutter.forms import HermitianForms
-from radcomm_is.radar.estimators.correlated import bank, filter_sampler, free_cells, kernels, ring
+from radcomm_is.radar.estimators.correlated import bank, filter_sampler, free_cells, pairs, ring
 from radcomm_is.radar.estimators.correlated.speckle import Speckle
 from radcomm_is.radar.scene import Scene
 from tests.agreement import assert_agrees, assert_same
@@ -107,15 +107,6 @@ def test_the_subsets_weights_average_the_sum_of_all_their_determinants(rank):
     assert_mean(weights * (halves.first + halves.second)[:, 0, 0], first_power)
 
 
-@pytest.mark.parametrize(("lowest", "rank"), [(1, 1), (2, 3), (3, 5), (6, 6)])
-def test_the_compiled_ranks_and_polynomial_are_those_of_numpy(lowest, rank):
-    first, second = np.random.default_rng(1).random((2, 1, 6, 3))
-    ranked, polynomials = kernels.rank_pairs(first, second, np.exp(-first), np.exp(-second), lowest, rank)
-    sums = (first[0, :, :, None] + second[0, :, None, :]).reshape(6, 9)
-    np.testing.assert_array_equal(np.sort(ranked[0], axis=0), np.sort(sums, axis=0)[lowest - 1 : rank])
-    np.testing.assert_allclose(polynomials[0], [np.poly(-np.exp(-pair))[rank] for pair in sums.T])
-
-
 def test_a_banded_form_has_the_eigenvalues_of_the_dense_one():
     covariance = Scene(Cfar("ca", 520, guard=0, law="square"), COMPLEX).covariance
     weights = np.append(-np.linspace(0.01, 0.1, 520), 1.0)
@@ -124,13 +115,14 @@ def test_a_banded_form_has_the_eigenvalues_of_the_dense_one():
     np.testing.assert_allclose(HermitianForms(covariance).eigenvalues(weights), dense, rtol=1e-7)
 
 
-@pytest.mark.parametrize("cells", [1, 2, 7, 8])
+@pytest.mark.parametrize("cells", [1, 2, 5, 6, 7, 8])
 def test_the_compiled_ranks_and_polynomials_are_those_of_sorting_and_of_multiplying_out(cells):
-    first, second = np.random.default_rng(1).exponential(size=(2, 1, cells, 3))
-    sums = (first[0, :, :, None] + second[0, :, None, :]).reshape(cells, -1)
+    first, second = np.random.default_rng(1).exponential(size=(2, 2, cells, 3))
+    sums = (first[1, :, :, None] + second[1, :, None, :]).reshape(cells, -1)
     coefficients = np.array([np.poly(-np.exp(-pair)) for pair in sums.T])
     for rank in range(1, cells + 1):
+        polynomials = pairs.symmetric_polynomials(np.exp(-first), np.exp(-second), rank)
+        np.testing.assert_allclose(polynomials[1], coefficients[:, rank])
         for lowest in range(1, rank + 1):
-            ranked, polynomials = kernels.rank_pairs(first, second, np.exp(-first), np.exp(-second), lowest, rank)
-            np.testing.assert_allclose(np.sort(ranked[0], axis=0), np.sort(sums, axis=0)[lowest - 1 : rank])
-            np.testing.assert_allclose(polynomials[0], coefficients[:, rank])
+            ranked = np.sort(pairs.ranked_sums(first, second, lowest, rank)[1], axis=0)
+            np.testing.assert_allclose(ranked, np.sort(sums, axis=0)[lowest - 1 : rank], rtol=np.finfo(np.float32).eps)

@@ -73,6 +73,11 @@ def _ranks(scene: Scene) -> Group:
     return scene.detector.regions()[0][0]
 
 
+def _decayed(exponents: Array) -> Array:
+    """exp(−exponents), in place, as these arrays are large."""
+    return np.exp(np.negative(exponents, out=exponents), out=exponents)
+
+
 class Halves(NamedTuple):
     """For each term: its log weight, and the two halves of the speckle's powers, with the axes (term, cell, column)."""
 
@@ -96,7 +101,8 @@ class FreeCellsSampler:
 
     @property
     def width(self) -> int:
-        return 2 * self.draws * self.speckle.cells * self.speckle.scene.detector.pulses
+        # The speckle is held in four forms at once.
+        return 8 * self.draws * self.speckle.cells * self.speckle.scene.detector.pulses
 
     def draw(self, rng: Rng, count: int) -> Scores:
         textures = self.draw_textures(rng, count)
@@ -121,9 +127,9 @@ class FreeCellsSampler:
         )
         allowed = np.ones(tilts.shape, bool) if allowed is None else allowed
         if self._frees and self._rank < self._size:
+            log_weights, is_flipped, directions = kernels.free_cells(start, tilts, pulses, allowed, tickets)
             speckle = self._start_root @ speckle
-            white = white_halves(rng, (*tickets.shape, speckle.shape[2]), like=start)
-            log_weights, is_flipped = kernels.free_and_add(start, tilts, pulses, allowed, tickets, white, speckle)
+            speckle += directions.swapaxes(1, 2) @ white_halves(rng, (*tickets.shape, speckle.shape[2]), like=start)
         else:
             priors = textures.candidate_weights
             log_weights, is_flipped = kernels.flip_and_colour(start, tilts, priors, pulses, allowed, tickets, speckle)
@@ -137,18 +143,15 @@ class FreeCellsSampler:
         return Halves(log_weights + log_constant + textures.log_weight, powers[:, :, 0], second, is_flipped)
 
     def log_terms(self, halves: Halves, textures: TextureDraw) -> Array:
-        from . import kernels
+        from . import pairs
 
         scene, slope = self.speckle.scene, self.speckle.slope
-        scales = self.gains * np.where(halves.is_flipped, textures.candidates, textures.plain)
-        first, second = (half[:, : self._size] * scales[..., None] for half in (halves.first, halves.second))
         thetas = (self.theta / textures.test_middle)[:, None, None]
-        first_tilts, second_tilts = (
-            np.exp(exponents, out=exponents) for exponents in (-thetas * first, -thetas * second)
-        )
-        ranked, polynomials = kernels.rank_pairs(
-            first, second, first_tilts, second_tilts, _ranks(scene).lowest, self._rank
-        )
+        scales = self.gains * np.where(halves.is_flipped, textures.candidates, textures.plain)
+        # In units of 1/θ, a level that single precision cannot hold gives a score of 0 or 1 all the same.
+        first, second = (half[:, : self._size] * (thetas * scales[..., None]) for half in (halves.first, halves.second))
+        ranked = pairs.ranked_sums(first, second, _ranks(scene).lowest, self._rank) / thetas
+        polynomials = pairs.symmetric_polynomials(_decayed(first), _decayed(second), self._rank)
 
         levels = ranked[:, 0] if ranked.shape[1] == 1 else (ranked**slope).mean(axis=1) ** (1 / slope)
         thresholds = self.multipliers[:, None, None] ** (1 / slope) * (levels / textures.test[:, None])

@@ -1,4 +1,4 @@
-"""The compiled loops of `free_cells`. The first axis of every batch runs over its terms."""
+"""The compiled loops that choose the subsets of `free_cells`. The first axis of every batch runs over its terms."""
 
 import numpy as np
 
@@ -19,11 +19,13 @@ def flip_and_colour(
     log_weights = np.zeros(terms)
     is_flipped = np.zeros((terms, window), np.bool_)
     odds = np.empty((steps, window))
-    row = np.empty_like(start[0])
+    row, variances = np.empty(len(start), start.dtype), np.empty(len(start))
     for term in range(terms):
         covariance, flipped = start.copy(), is_flipped[term]
         for step in range(steps):
-            _set_odds(odds[step], np.diag(covariance).real, tilts[term], priors[term], pulses, flipped)
+            for i in range(len(start)):
+                variances[i] = covariance[i, i].real
+            _set_odds(odds[step], variances, tilts[term], priors[term], pulses, flipped)
             cell = _pick(odds[step], allowed[term], tickets[term, step])
             flipped[cell] = True
             factor = _tilt_cell(covariance, cell, tilts[term, cell], row)
@@ -34,21 +36,21 @@ def flip_and_colour(
 
 
 @kernel
-def free_and_add(
-    start: Array, tilts: Array, pulses: int, allowed: Array, tickets: Array, white: Array, speckle: Array
-) -> tuple[Array, Array]:
-    """`flip_and_colour` for negative tilts and even priors, with `speckle` that has the covariance `start` already.
+def free_cells(start: Array, tilts: Array, pulses: int, allowed: Array, tickets: Array) -> tuple[Array, Array, Array]:
+    """The steps of `flip_and_colour`, for negative tilts and even priors.
 
-    Freeing a cell adds one direction to the covariance, so a row of `white` along it is added to the speckle in place.
-    That needs no factoring.
+    Freeing a cell adds one direction to the covariance, which needs no factoring. Those directions are returned third,
+    with the axes (term, step, cell).
     """
     (terms, steps), window = tickets.shape, tilts.shape[1]
     log_weights = np.zeros(terms)
     is_flipped = np.zeros((terms, window), np.bool_)
-    odds, priors = np.empty((steps, window)), np.ones(window)
-    directions = np.empty((steps, len(start)), start.dtype)
+    odds, priors, variances = np.empty((steps, window)), np.ones(window), np.empty(len(start))
+    directions = np.empty((terms, steps, len(start)), start.dtype)
     for term in range(terms):
-        variances, flipped = np.diag(start).real.copy(), is_flipped[term]
+        flipped = is_flipped[term]
+        for i in range(len(start)):
+            variances[i] = start[i, i].real
         for step in range(steps):
             _set_odds(odds[step], variances, tilts[term], priors, pulses, flipped)
             cell = _pick(odds[step], allowed[term], tickets[term, step])
@@ -57,19 +59,19 @@ def free_and_add(
             log_weights[term] -= pulses * np.log(factor)
 
             # The cell's column of the covariance so far, scaled.
-            direction = directions[step]
+            direction = directions[term, step]
             for i in range(len(start)):
                 direction[i] = np.conj(start[cell, i])
             for earlier in range(step):
-                share = np.conj(directions[earlier, cell])
+                share = np.conj(directions[term, earlier, cell])
                 for i in range(len(start)):
-                    direction[i] += share * directions[earlier, i]
-            direction *= np.sqrt(-tilts[term, cell] / factor)
+                    direction[i] += share * directions[term, earlier, i]
+            scale = np.sqrt(-tilts[term, cell] / factor)
             for i in range(len(start)):
+                direction[i] *= scale
                 variances[i] += (direction[i] * np.conj(direction[i])).real
         log_weights[term] += _log_order_ratio(odds, flipped)
-        speckle[term] += directions.T @ white[term]
-    return log_weights, is_flipped
+    return log_weights, is_flipped, directions
 
 
 @inlined
@@ -89,7 +91,9 @@ def _set_odds(odds: Array, variances: Array, tilts: Array, priors: Array, pulses
         least = min(least, odds[cell])
     # Relative to the least factor, so that many pulses cannot overflow them.
     for cell in range(len(odds)):
-        odds[cell] = 0.0 if flipped[cell] else priors[cell] * (least / odds[cell]) ** pulses
+        odds[cell] = 0.0 if flipped[cell] else least / odds[cell]
+    for cell in range(len(odds)):
+        odds[cell] = priors[cell] * (odds[cell] if pulses == 1 else odds[cell] ** pulses)
 
 
 @inlined
@@ -150,69 +154,3 @@ def _colour(covariance: Array, white: Array, row: Array) -> None:
             share = np.conj(covariance[earlier, i])
             for draw in range(white.shape[1]):
                 white[i, draw] += share * white[earlier, draw]
-
-
-@inlined
-def _ordered(old: float, new: float) -> tuple[float, float]:
-    return (old if old < new else new), (new if old < new else old)
-
-
-@kernel
-def rank_pairs(
-    first: Array, second: Array, first_tilts: Array, second_tilts: Array, lowest: int, rank: int
-) -> tuple[Array, Array]:
-    """For each pair of a column of `first` and one of `second`: its sums of ranks `lowest` to `rank`, and e_rank.
-
-    The arrays have the axes (term, cell, column). e_rank is of the cells' tilts, each the product of its two halves'.
-    """
-    (terms, cells, firsts), seconds = first.shape, second.shape[2]
-    pairs = firsts * seconds
-    ranked, polynomials = np.empty((terms, rank - lowest + 1, pairs)), np.empty((terms, pairs))
-    # The smallest sums are kept in order, or the smallest negatives where fewer of those are needed.
-    sign, kept = (1.0, rank) if rank + lowest <= cells else (-1.0, cells - lowest + 1)
-    # Cells and places are taken two at a time, which halves what is stored. symmetric[m + 1] is eₘ, and e₋₁ is 0.
-    smallest, symmetric = np.empty((kept + 1, pairs)), np.empty((rank + 2, pairs))
-    sums, tilts = np.empty((2, pairs)), np.empty((2, pairs))
-    for term in range(terms):
-        smallest[:] = np.inf
-        symmetric[:] = 0.0
-        symmetric[1] = 1.0
-        for start in range(0, cells, 2):
-            for row, cell in enumerate(range(start, min(start + 2, cells))):
-                for i in range(firsts):
-                    power, tilt = first[term, cell, i], first_tilts[term, cell, i]
-                    for j in range(seconds):
-                        sums[row, i * seconds + j] = sign * (power + second[term, cell, j])
-                        tilts[row, i * seconds + j] = tilt * second_tilts[term, cell, j]
-            if start + 1 == cells:
-                sums[1], tilts[1] = np.inf, 0.0
-            _insert_two(smallest[: min(kept + 1, start + 2)], sums[0], sums[1])
-            # Orders too low to reach `rank` with the cells that are left are skipped.
-            _multiply_by_two(symmetric[max(rank - cells + start, 0) : min(rank, start + 2) + 2], tilts[0], tilts[1])
-        for place in range(ranked.shape[1]):
-            for pair in range(pairs):
-                ranked[term, place, pair] = sign * smallest[kept - 1 - place, pair]
-        for pair in range(pairs):
-            polynomials[term, pair] = symmetric[rank + 1, pair]
-    return ranked, polynomials
-
-
-@inlined
-def _insert_two(smallest: Array, one: Array, other: Array) -> None:
-    """Into rows that are in ascending order. What falls off their end is lost."""
-    for place in range(0, len(smallest) - 1, 2):
-        held, next_held = smallest[place], smallest[place + 1]
-        for pair in range(len(one)):
-            lower, passed = _ordered(held[pair], one[pair])
-            upper, one[pair] = _ordered(next_held[pair], passed)
-            held[pair], passed = _ordered(lower, other[pair])
-            next_held[pair], other[pair] = _ordered(upper, passed)
-
-
-@inlined
-def _multiply_by_two(coefficients: Array, one: Array, other: Array) -> None:
-    """A polynomial's, in ascending rows, times (1 + one·z)(1 + other·z). The two lowest rows are only read."""
-    for order in range(len(coefficients) - 1, 1, -1):
-        higher, lower, lowest = coefficients[order], coefficients[order - 1], coefficients[order - 2]
-        for pair in range(len(one)):
-            higher[pair] += (one[pair] + other[pair]) * lower[pair] + one[pair] * other[pair] * lowest[pair]

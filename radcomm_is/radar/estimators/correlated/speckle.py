@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from radcomm_is.common.arrays import Array, Rng, row_sums, safe_log
+from radcomm_is.common.arrays import Array, Rng, row_sums, safe_exp, safe_log
+from radcomm_is.common.normals import quick_normals
 from radcomm_is.radar.clutter.distributions import LogGamma
+from radcomm_is.radar.detectors.levels import log_level
 from radcomm_is.radar.estimators import annealing
 from radcomm_is.radar.scene import Scene
 from radcomm_is.sampling.adaptive.moves import drift, refresh
@@ -41,8 +43,8 @@ def power_of(speckle: Array) -> Array:
 def white_halves(rng: Rng, shape: tuple[int, ...], like: Array) -> Array:
     """Standard normals, complex if `like` is. With a real covariance, I and Q are independent and drawn apart."""
     if np.iscomplexobj(like):
-        return rng.standard_normal((*shape, 2)).view(complex)[..., 0]
-    return rng.standard_normal(shape)
+        return quick_normals(rng, (*shape, 2)).astype(float).view(complex)[..., 0]
+    return quick_normals(rng, shape).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,14 @@ class Speckle:
 
     def log_thresholds(self, powers: Array, multipliers: Array) -> Array:
         """ln h in a scale-free scene, in a row for each multiplier. `powers` has a row of y for each cell."""
-        outputs = self.slope * safe_log(powers[: self.scene.detector.size]) + self.scene.log_gains[:, None]
-        return self.scene.detector.log_thresholds(outputs, multipliers) / self.slope
+        detector, log_gains = self.scene.detector, self.scene.log_gains[:, None]
+        window = powers[: detector.size]
+        if detector.logarithmic or detector.type == "log-t":
+            return detector.log_thresholds(self.slope * safe_log(window) + log_gains, multipliers) / self.slope
+        # Going through every cell's log would take a quarter of a sample's time.
+        values = safe_exp(log_gains) * (window if self.slope == 1 else window**self.slope)
+        log_levels = log_level(detector.regions(), lambda group: safe_log(group.mean(values)))
+        return (log_levels + np.log(multipliers)[:, None]) / self.slope
 
     def coloured(self, draws: Mapping[str, Array]) -> Array:
         """Complex, of unit mean power and of shape (samples, pulses, cells), from the inputs of `target`."""
