@@ -6,6 +6,7 @@ from scipy import stats
 
 from radcomm_is import comms
 from radcomm_is.comms import BchCode, ConvolutionalCode, GolayCode, Link, ProductCode, ber, fer
+from radcomm_is.comms.estimators import error_events
 from radcomm_is.comms.estimators.table import TABLE
 from tests.agreement import assert_agrees, assert_same, digits
 
@@ -130,3 +131,12 @@ def test_a_weak_product_decoder_agrees_with_counting(keys, ebn0_db):
 def test_threads_give_the_same_digits(code):
     one, two = (ber(Link(code=code), 5, rtol=0, max_samples=20_000, rng=1, workers=count) for count in (1, 2))
     assert digits(one) == digits(two)
+
+
+def test_thinning_heavy_events_keeps_the_rate_and_lowers_the_variance(monkeypatch):
+    link = comms.Link(code=ConvolutionalCode(K7))
+    thinned = ber(link, 3, rtol=0.02, rng=1)
+    monkeypatch.setattr(error_events, "MAX_THINNING", 1.0)
+    even = ber(link, 3, rtol=0.02, rng=2)
+    assert_same(thinned, even)
+    assert thinned.gain > 1.25 * even.gain

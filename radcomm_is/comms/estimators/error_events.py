@@ -5,6 +5,8 @@ A maximum-likelihood decoder makes e only under Aₑ.
 
 **Conditioned events.** e is drawn with probability P(Aₑ) / U, where U = Σ P(Aₑ) is the union bound, and then the noise
 given Aₑ. The term is U if the real decoder makes just that event, and otherwise 0. Its mean is Σ P(e is made).
+Where U is loose, most of it lies in heavy events that are seldom made. Those are then drawn k times less often, for a
+term k times as large. k is at most `MAX_THINNING`.
 
 **The event mixture.** e is drawn with probability Dᵈ / C, where d is its distance and C = Σ Dᵈ the Chernoff bound, and
 the readings m on it are tilted. The weight is that of the whole mixture, W = C / Σₑ Π exp(−slope · m), which is
@@ -13,6 +15,8 @@ unbiased for any decoder. Under Aₑ that event's product is at least 1, so no t
 An event counts once for each scored bit that it gets wrong. "auto" counts errors where U or C is far above the rate.
 """
 
+import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -22,7 +26,7 @@ from radcomm_is.common.arrays import Array, Rng, log_sum_exp, normalized, safe_l
 from radcomm_is.comms.algebra.trellis import Window
 from radcomm_is.comms.kernels import batched_viterbi, events
 from radcomm_is.sampling.estimation.plan import CommonDraws, Plan
-from radcomm_is.sampling.runner.chunks import SamplerIdentity
+from radcomm_is.sampling.runner.chunks import SamplerIdentity, seeded
 from radcomm_is.sampling.statistics.tally import Scores
 
 from .event_windows import EventWindows
@@ -31,6 +35,10 @@ from .union_bound import UnionBound
 
 # Entries in the tables of events by distance, at eight bytes each. Beyond it the slower mixture serves.
 MAX_TABLE = 2**25
+# Events are thinned if their mean distance is this far above the least, and a pilot makes under this share of them.
+SPREAD_OUT, SELDOM_MADE = 4.0, 0.7
+PILOT_EVENTS = 512
+MAX_THINNING = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +69,27 @@ class _EventSampler:
 
 @dataclass(frozen=True, eq=False)
 class ConditionedEvents(_EventSampler):
-    """`log_terms` are those of the union bound, by window and distance."""
+    """`log_terms` are those of the union bound, by window and distance. `thinning` is k for each distance."""
 
     identity = SamplerIdentity("conditioned events", version=2)
 
     readings: Readings
     log_terms: Array
+    thinning: Array
 
     def draw(self, rng: Rng, count: int) -> Scores:
+        distances, scores = self.tried(rng, count)
+        return Scores(count, (scores * self.thinning[distances])[None], log_sum_exp(self._log_odds)[None])
+
+    @property
+    def _log_odds(self) -> Array:
+        return (self.log_terms - np.log(self.thinning)).ravel()
+
+    def tried(self, rng: Rng, count: int) -> tuple[Array, Array]:
+        """The distances of some events, and what each counts for: 0 unless the decoder makes it."""
         readings = self.readings
-        log_terms = self.log_terms.ravel()
         # Events of one distance read the same parts of their table.
-        terms = np.sort(rng.choice(len(log_terms), count, p=normalized(log_terms)))
+        terms = np.sort(rng.choice(self.log_terms.size, count, p=normalized(self._log_odds)))
         chosen, distances = np.divmod(terms, self.log_terms.shape[1])
         scores = np.zeros(count)
         for index, rows in _by_window(chosen):
@@ -83,7 +100,7 @@ class ConditionedEvents(_EventSampler):
                 agrees = (self._decode(window, received) == branches) | (branches == events.ANY_BRANCH)
                 made = agrees.all(axis=1)
                 scores[rows[group[made]]] = self.windows.shares(rng, index, received[made], readings)
-        return Scores(count, scores[None], log_sum_exp(log_terms)[None])
+        return distances, scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +146,29 @@ def conditioned_plan(windows: EventWindows, rows: Sequence[Readings], bound: Uni
         return None
     tables = windows.tables(1.0, distances)
     log_counts = safe_log(bound.spectra)
-    samplers = (ConditionedEvents(windows, row, tables, log_counts + row.log_losses(distances)) for row in rows)
-    return Plan(CommonDraws.of(samplers), "error-event", binary=not windows.offsets)
+    even = np.ones(distances)
+    samplers = [ConditionedEvents(windows, row, tables, log_counts + row.log_losses(distances), even) for row in rows]
+    thinning = _thinning(samplers[0])
+    if thinning is None:
+        return Plan(CommonDraws.of(samplers), "error-event", binary=not windows.offsets)
+    return Plan(CommonDraws.of(dataclasses.replace(each, thinning=thinning) for each in samplers), "error-event")
+
+
+def _thinning(sampler: ConditionedEvents) -> Array | None:
+    """The best k is 1 / √P(made). That chance is taken to fall exponentially with the distance, at a pilot's rate."""
+    log_terms = log_sum_exp(sampler.log_terms, axis=0)
+    excess = np.arange(len(log_terms)) - np.isfinite(log_terms).argmax()
+    if normalized(log_terms) @ excess < SPREAD_OUT:
+        return None
+    # The pilot only shapes the proposal, so one stream serves every seed.
+    distances, scores = sampler.tried(seeded(0, ()), PILOT_EVENTS)
+    made = excess[distances[scores > 0]]
+    if not 0 < len(made) < SELDOM_MADE * PILOT_EVENTS:
+        return None
+    rates = np.linspace(0, 1, 101)
+    mean_excesses = normalized(log_terms - rates[:, None] * excess) @ excess
+    rate = rates[np.abs(mean_excesses - made.mean()).argmin()]
+    return np.exp(np.clip(rate * excess / 2, 0, math.log(MAX_THINNING)))
 
 
 def mixture_plan(windows: EventWindows, rows: Sequence[Tiltable]) -> Plan:

@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from radcomm_is.common.arrays import Array, Rng, normalized, safe_log
+from radcomm_is.common.normals import quick_normals
 from radcomm_is.comms.codes.quantizer import Quantizer
 
 
@@ -51,7 +52,7 @@ class Readings(ABC):
         """E exp(−slope · m), which for soft readings is the Bhattacharyya factor."""
 
     def ordinary(self, rng: Rng, shape: tuple[int, ...]) -> Array:
-        return self.quantizer.read(1 + self.sigma * rng.standard_normal(shape, np.float32))
+        return self.quantizer.read(1 + np.float32(self.sigma) * quick_normals(rng, shape))
 
     def tilted_on(self, rng: Rng, ones: Array) -> tuple[Array, Callable[[Array], Array]]:
         read = self.ordinary(rng, ones.shape)

@@ -51,8 +51,9 @@ def decode(trellis: Trellis, window: Window, received: Array, traceback: int) ->
                 costs[0, lane] = -metrics[0, lane]
             # Each symbol of the step doubles the labels whose cost is known.
             for place in range(window.symbols[time + 1] - window.symbols[time]):
+                symbol = np.uint64(window.symbols[time] + place)
                 for lane in range(lanes):
-                    values[lane] = received[first + lane, window.symbols[time] + place]
+                    values[lane] = received[np.uint64(first + lane), symbol]
                 for label in range(1 << place):
                     for lane in range(len(values)):
                         costs[(1 << place) + label, lane] = costs[label, lane] + values[lane]
@@ -74,8 +75,8 @@ def decode(trellis: Trellis, window: Window, received: Array, traceback: int) ->
                 _best_states(metrics, 1 if last and not window.open_end else states, ends)
                 _trace(trellis, window, choices, ends, time, due, survivors)
                 for lane in range(lanes):
-                    for step in range(due, steps if last else due + 1):
-                        decided[first + lane, step] = survivors[step, lane]
+                    for step in range(np.uint64(due), np.uint64(steps if last else due + 1)):
+                        decided[np.uint64(first + lane), step] = survivors[step, lane]
     return decided
 
 
@@ -123,15 +124,16 @@ def _trace(
     trellis: Trellis, window: Window, choices: Array, states: Array, last: int, first: int, survivors: Array
 ) -> None:
     """Follow the choices back from `states`, until every lane has joined the path that it last traced."""
+    previous = trellis.previous.ravel()
     for time in range(last, first - 1, -1):
         start = trellis.starts[window.sections[time]]
         row = window.nodes[time]
-        changed = False
+        changed = 0
         for lane in range(LANES):
-            node = start + states[lane]
-            choice = choices[np.uint64(row + states[lane])] >> lane & 1
-            changed |= survivors[time, lane] != 2 * node + choice
-            survivors[time, lane] = 2 * node + choice
-            states[lane] = trellis.previous[np.uint64(node), np.uint64(choice)]
+            state = states[lane]
+            branch = 2 * (start + state) + (np.int64(choices[np.uint64(row + state)]) >> lane & 1)
+            changed |= survivors[np.uint64(time), lane] ^ branch
+            survivors[np.uint64(time), lane] = branch
+            states[lane] = previous[np.uint64(branch)]
         if not changed:
             break

@@ -15,8 +15,6 @@ UNMARKED = 0
 MARKED = 1
 # Stands for the branch of a step at which an event does not care what is decided.
 ANY_BRANCH = -1
-# A label is one byte.
-MAX_WEIGHT = 8
 
 
 @kernel
@@ -73,9 +71,13 @@ def draw(
     by_distance = sums.shape[2] > 1
     branches = np.full((len(distances), steps), ANY_BRANCH, np.int32)
     ones = np.zeros((len(distances), window.symbols[-1]), np.bool_)
-    gains = np.ones(MAX_WEIGHT + 1)
-    for weight in range(MAX_WEIGHT):
-        gains[weight + 1] = gains[weight] * factor
+    previous, labels, bits = trellis.previous, trellis.labels, trellis.bits
+    # For each label, its gain and the distance that it takes.
+    gains = np.ones(trellis.label_count)
+    moves = np.zeros(trellis.label_count, np.int64)
+    for label in range(1, trellis.label_count):
+        gains[label] = gains[label & (label - 1)] * factor
+        moves[label] = moves[label & (label - 1)] + by_distance
     for sample in range(len(distances)):
         layer = MARKED
         distance = distances[sample]
@@ -96,26 +98,28 @@ def draw(
             sources = trellis.states if time else 1
             if time < end:
                 ticket = rng.random() * sums[1 + window.nodes[time] + state, layer, distance]
-            picked = (0, 0, 0)
+            picked = 0
             for choice in range(2):
-                source = trellis.previous[node, choice]
-                weight = _weight(trellis.labels[node, choice])
-                rest = distance - weight * by_distance
-                marks = window.scored[time] and trellis.bits[node, choice] == 1
-                for old in range(2):
-                    if ticket < 0 or rest < 0 or source >= sources:
-                        break
+                source, label = previous[node, choice], labels[node, choice]
+                rest = distance - moves[label]
+                if rest < 0 or source >= sources:
+                    continue
+                marks = window.scored[time] and bits[node, choice] == 1
+                for old in range(0 if marks else layer, layer + 1):
                     if _allowed(old, layer, source, state, marks, in_bits):
-                        share = gains[weight] * sums[before + source, old, rest]
+                        share = gains[label] * sums[before + source, old, rest]
+                        picked = 2 * choice + old if (ticket >= 0) & (share > 0) else picked
                         ticket -= share
-                        picked = (choice, old, rest) if share > 0 else picked
-            choice, layer, distance = picked
+            choice, layer = picked >> 1, picked & 1
 
-            if state or trellis.previous[node, choice]:
+            source, label = previous[node, choice], labels[node, choice]
+            if state or source:
                 branches[sample, time] = 2 * node + choice
-                for symbol in range(window.symbols[time], window.symbols[time + 1]):
-                    ones[sample, symbol] = trellis.labels[node, choice] >> (symbol - window.symbols[time]) & 1
-            state = trellis.previous[node, choice]
+                first_symbol = window.symbols[time]
+                for place in range(window.symbols[time + 1] - first_symbol):
+                    ones[sample, first_symbol + place] = label >> place & 1
+            state = source
+            distance -= moves[label]
     return branches, ones
 
 
@@ -168,14 +172,3 @@ def _pick(rng: Rng, weights: Array) -> int:
             ticket -= weights[index]
             picked = index
     return picked
-
-
-@inlined
-def _weight(label: int) -> int:
-    """The number of its ones."""
-    weight = 0
-    rest = int(label)
-    while rest:
-        rest &= rest - 1
-        weight += 1
-    return weight
