@@ -1,7 +1,7 @@
 """The symbols with which a moment of an LMS chain is replayed.
 
 The bad patterns are not those of a fixed filter. Noise kicks the taps hardest when the data are a tone at the channel's
-strongest frequency. So after a symbol and one of its borders, each other symbol s is drawn in turn, in proportion to
+strongest frequency. So after a symbol and one of its borders, each other symbol s is drawn in turn, with odds of about
 exp Re(conj(field) · s). Its field is linear in four features: the border's direction, the symbol that is to be decided,
 and the two that were sent before s. Pilots fit the coefficients by cross-entropy.
 
