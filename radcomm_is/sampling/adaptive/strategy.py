@@ -3,19 +3,19 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from radcomm_is.common.arrays import Array
+from radcomm_is.common.arrays import Array, safe_log
 from radcomm_is.sampling.estimation.plan import Plan, estimate_probability, together
 from radcomm_is.sampling.estimation.sampler import ModelSampler
 from radcomm_is.sampling.inputs.marginals import MAX_SCORE
 from radcomm_is.sampling.inputs.model import Guided
 from radcomm_is.sampling.runner.point import Point
-from radcomm_is.sampling.statistics.estimate import Estimate
+from radcomm_is.sampling.statistics.estimate import Estimate, TuningStep
 
 from .effort import USUAL_BUDGET, Effort
 from .explore import EDGE_STEPS, Climb, cliff_share, climb
@@ -65,6 +65,12 @@ def first_look(system: System, point: Point, effort: Effort | None = None) -> Pa
         point.spend(int(suspects.sum()))
         system.scores(u[suspects], np.zeros(suspects.sum()), -np.inf)
     return particles
+
+
+def _outweighs(pilots: Sequence[TuningStep], log_probability: float) -> bool:
+    """Whether the last pilot is far above a climb. One lucky term is no proof, unless the pilot before agrees."""
+    gaps = safe_log(np.array([pilot.value for pilot in pilots[-2:]])) - log_probability
+    return bool(gaps[-1] > MISLED_NATS and (pilots[-1].ess > 2 or gaps[0] > MISLED_NATS / 2))
 
 
 def _mirrored(u: Array) -> list[Array]:
@@ -134,7 +140,7 @@ class Exploration:
         """Whether subset simulation would miss part of the event, because the guide does not lead there."""
         if self.fit is None or len(self.climb.levels) == 1:
             return False
-        is_short = self.fit.log_mean > self.climb.levels[-1].log_probability + MISLED_NATS
+        is_short = _outweighs(self.fit.trace, self.climb.levels[-1].log_probability)
         return is_short or len(self.modes) > 1 or self._has_cliff(self.fit.particles)
 
     @property

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import radcomm_is as ris
+from radcomm_is.sampling.adaptive import strategy
+from radcomm_is.sampling.statistics.estimate import TuningStep
 from tests.agreement import assert_agrees
 from tests.hard_problems import RECEIVERS, either
 
@@ -83,3 +85,12 @@ def test_subset_simulation_is_distrusted_where_the_statistic_does_not_lead():
         return np.where(x[:, 1] < -5, 9.0, x[:, 0])
 
     assert ris.tail_probability(statistic, [Z] * 2, 5, method="subset", rtol=0.2, rng=1).status == "unreliable"
+
+
+@pytest.mark.parametrize(
+    ("before", "last", "ess", "outweighs"),
+    [(0.1, 30, 1.0, False), (0.1, 30, 5.0, True), (10, 30, 1.0, True), (30, 10, 50.0, False)],
+)
+def test_one_lucky_term_does_not_show_that_a_climb_was_misled(before, last, ess, outweighs):
+    pilots = [TuningStep({}, value * 1e-9, ess, 12_000) for value in (before, last)]
+    assert strategy._outweighs(pilots, np.log(1e-9)) is outweighs
