@@ -17,10 +17,12 @@ from radcomm_is.common.arrays import Array, Rng
 from radcomm_is.sampling.estimation.plan import conclude, probability_gain, underflow
 from radcomm_is.sampling.estimation.question import SHARED_POINT
 from radcomm_is.sampling.inputs.model import Guided
+from radcomm_is.sampling.runner.options import RunOptions
 from radcomm_is.sampling.runner.point import Outcome, OutOfEvaluations, Point
 from radcomm_is.sampling.statistics.estimate import Estimate
 from radcomm_is.sampling.statistics.intervals import Audited, EveryRow, Mean, Probability
 
+from .effort import USUAL_BUDGET
 from .fit import FittedBlend
 from .quantile import AtThresholds
 from .strategy import LIKELY, Exploration
@@ -32,6 +34,8 @@ SPAN_NATS = 7.0
 FEWEST_SHARING = 3
 # A blend with a larger relative variance is no base for a whole group.
 MAX_RELATIVE_VARIANCE = 20.0
+# From a smaller `max_evaluations`, the climb that forms the groups would take what a lone threshold needs.
+LEAST_BUDGET = 10_000
 SHARED = "The thresholds from {:g} to {:g} share one search and one run, so their errors are correlated."
 
 
@@ -65,16 +69,17 @@ class SharedCurve:
         self._model = model
         self._thresholds = np.unique(thresholds)
         self._estimates: dict[float, Estimate] = {}
-        self._spent = np.zeros(len(self._thresholds))
+        self._evaluations, self._seconds = np.zeros((2, len(self._thresholds)))
         self._log_tails: Array | None = None
         self._tried: set[int] = set()
         self._lock = threading.Lock()
 
     def estimate(self, threshold: float, point: Point) -> Estimate | None:
         """None if this threshold must be explored on its own. Either way `point` pays its part of the shared work."""
-        if len(self._thresholds) < FEWEST_SHARING:
+        if len(self._thresholds) < FEWEST_SHARING or not _has_small_budget(point.options):
             return None
         index = int(self._thresholds.searchsorted(threshold))
+        start = point.seconds
         with self._lock:
             if self._log_tails is None:
                 self._log_tails = self._rough_log_tails(point)
@@ -82,9 +87,14 @@ class SharedCurve:
             if group is not None and group[0] not in self._tried:
                 self._tried.add(group[0])
                 self._run(group, self._log_tails[group], point)
-        point.spent.evaluations += math.ceil(self._spent[index])
+        point.spent.evaluations += math.ceil(self._evaluations[index])
+        point.spent.earlier_seconds += self._seconds[index] - (point.seconds - start)
         found = self._estimates.get(threshold)
         return found and dataclasses.replace(found, evaluations=point.spent.evaluations)
+
+    def _charge(self, group: list[int], shared: Point) -> None:
+        self._evaluations[group] += shared.spent.evaluations / len(group)
+        self._seconds[group] += shared.seconds / len(group)
 
     def _system(self, threshold: float) -> System:
         return System(AtThresholds(self._model, np.array([threshold])), threshold)
@@ -95,7 +105,7 @@ class SharedCurve:
         exploration = Exploration(self._system(self._thresholds[-1]), shared)
         levels = [(level.guide, level.log_probability) for level in exploration.climb.levels]
         guides, log_tails = np.array([(exploration.start.guide.min(), 0.0), *levels]).T
-        self._spent += shared.spent.evaluations / len(self._spent)
+        self._charge(list(range(len(self._thresholds))), shared)
         return np.interp(self._thresholds, guides, log_tails, right=math.nan)
 
     def _run(self, group: list[int], log_tails: Array, point: Point) -> None:
@@ -103,16 +113,25 @@ class SharedCurve:
         staircase = Staircase(self._model, thresholds, steps=np.exp(log_tails[0] - log_tails))
         shared = Point(point.options, SHARED_POINT + 1 + group[0], point.resources)
         exploration = _GroupExploration(System(staircase, thresholds[0]), shared, highest=self._system(thresholds[-1]))
-        budget = len(group) * math.floor(point.evaluations_left - self._spent[group[0]])
+        # The fit has one point's limits, and the run those of all.
+        options, count = point.options, len(group)
+        pooled = shared.with_options(
+            max_evaluations=count * math.floor(point.evaluations_left - self._evaluations[group[0]]),
+            max_seconds=options.max_seconds and count * options.max_seconds,
+        )
         try:
             fitted = exploration.fit
             if fitted and not fitted.neglects and fitted.relative_variance < MAX_RELATIVE_VARIANCE:
-                estimates = _estimates(exploration, fitted, staircase, budget)
+                estimates = _estimates(exploration, fitted, staircase, pooled)
                 self._estimates |= dict(zip(thresholds.tolist(), estimates, strict=True))
         except OutOfEvaluations:
             # Each threshold still has most of its own.
             pass
-        self._spent[group] += shared.spent.evaluations / len(group)
+        self._charge(group, shared)
+
+
+def _has_small_budget(options: RunOptions) -> bool:
+    return options.method == "auto" and LEAST_BUDGET <= (options.max_evaluations or math.inf) < USUAL_BUDGET
 
 
 def _groups(log_tails: Array) -> list[list[int]]:
@@ -127,14 +146,14 @@ def _groups(log_tails: Array) -> list[list[int]]:
     return [group for group in groups if len(group) >= FEWEST_SHARING]
 
 
-def _estimates(exploration: Exploration, fitted: FittedBlend, staircase: Staircase, budget: int) -> list[Estimate]:
-    """From one run, until every threshold is precise or the group's `budget` is spent."""
+def _estimates(exploration: Exploration, fitted: FittedBlend, staircase: Staircase, point: Point) -> list[Estimate]:
+    """From one run, until every threshold is precise or `point` reaches a limit."""
     thresholds = staircase.thresholds
     notes = (*exploration.doubts(), SHARED.format(thresholds[0], thresholds[-1]))
     plan = dataclasses.replace(exploration.mixture(fitted), notes=notes)
-    point = exploration.point.with_options(max_evaluations=budget)
-    rows = [Audited(Probability(), terms, True) for terms in _audit_terms(fitted, staircase, point.pilot_rng())]
-    whole = Audited(Mean(), fitted.audit_terms, True)
+    audits = _audit_terms(fitted, staircase, point.pilot_rng())
+    rows = [Audited(Probability(), terms, widens_interval=True) for terms in audits]
+    whole = Audited(Mean(), fitted.audit_terms, widens_interval=True)
     run = point.run(plan.sampler, EveryRow((whole, *rows)))
 
     estimates = []

@@ -144,7 +144,7 @@ def fit(system: System, found: Particles, search_again: Callable[[], Particles],
     only one chain found it, so copies of its particles are kept in every later fit. Neither population can then
     audit the blend, and a third is found for that. If it meets a neglected region in its turn, the fit goes on.
     """
-    walker = Walker(functools.partial(system.probe, point=point), point.pilot_rng())
+    walker = Walker(functools.partial(system.recall, point=point), point.pilot_rng())
     effort = Effort.of(point)
     snapshots = _snapshots(walker, found, point)
     fitted, resting = (Particles.joined([each[half::2] for each in snapshots]) for half in (0, 1))

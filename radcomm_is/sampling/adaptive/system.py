@@ -107,8 +107,13 @@ class System:
 
     def probe(self, u: Array, point: Point | None = None) -> Particles:
         """For exploring. An undefined point counts as inside the event, so that its weight gets looked at."""
-        guide, log_score = point.explore(self._guide_and_log_score, u) if point else self._guide_and_log_score(u)
-        return Particles(u, guide, log_score)
+        if point:
+            point.spend(len(u))
+        return Particles(u, *self._guide_and_log_score(u))
+
+    def recall(self, u: Array, point: Point) -> Particles:
+        """`probe`, which a checkpoint may answer. A search never asks so, since it must see what a model now does."""
+        return Particles(u, *point.recall(self._guide_and_log_score, u))
 
     def _guide_and_log_score(self, u: Array) -> Array:
         guide, scores = self.model.respond(self.draws(u))

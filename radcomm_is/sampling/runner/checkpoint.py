@@ -1,7 +1,7 @@
 """A checkpoint file: JSON records in an SQLite database, which gives atomic saves and a lock.
 
 The record "run" says what is being estimated. "stage ..." holds a run's progress, and "point ..." a finished point.
-"explored ..." holds a slow function's values at one batch of its exploring.
+"values ..." holds a slow function's values at one step of a fit's chains.
 A file of format 1 is migrated when it is opened: its "run" is written anew, and its other records stay as they are.
 """
 

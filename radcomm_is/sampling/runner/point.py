@@ -140,9 +140,9 @@ class Point:
             raise OutOfEvaluations
         self.spent.evaluations += evaluations
 
-    def explore(self, function: Callable[[Array], Array], batch: Array) -> Array:
-        """`function(batch)`, which is paid for. It gives a column for each sample, and a checkpoint may hold them."""
-        key = f"explored {self._index} {self.spent.evaluations}"
+    def recall(self, function: Callable[[Array], Array], batch: Array) -> Array:
+        """`function(batch)`, paid for, with a column for each sample. It comes from the checkpoint if it is there."""
+        key = f"values {self._index} {self.spent.evaluations}"
         self.spend(len(batch))
         checkpoint = self.resources.checkpoint
         if checkpoint and self.resources.runs_own_code and len(batch):

@@ -2,7 +2,7 @@
 
 A run goes on from samples of the same sampler, tuned alike, at the same setting. Those of an earlier version of the
 sampler are pooled with the new ones. Those of a release in which it was unsound stay in the file, unused.
-Exploring is replayed from the saved values of a slow function.
+A fit's chains are replayed from the saved values of a slow function.
 """
 
 import itertools
@@ -147,13 +147,13 @@ class SavedSamples:
 def remembered(checkpoint: "Checkpoint", key: str, function: Callable[[Array], Array], batch: Array) -> Array:
     """`function(batch)`, with a column for each sample. A slow function's values are saved, and taken back on resuming.
 
-    The function may have changed in a way that its fingerprint does not show. So it is asked again for the first
-    sample, and for the one with the highest first value.
+    The function may have changed in a way that its fingerprint does not show. If a search has seen that, this is
+    another batch. And the function is asked again for the first sample, and for the one with the highest first value.
     """
     saved = checkpoint.get(key)
     if saved and saved["batch"] == zlib.crc32(batch.tobytes()):
         values = np.array(saved["values"])
-        asked = np.unique([0, values[0].argmax()])
+        asked = [0, values[0].argmax()]
         if np.allclose(function(batch[asked]), values[:, asked], rtol=1e-9, atol=0):
             return values
     start = CLOCK.now()

@@ -11,7 +11,6 @@ from radcomm_is.common.docstrings import sharing
 from radcomm_is.sampling.adaptive import quantile
 from radcomm_is.sampling.adaptive.audit import ChosenBiasing
 from radcomm_is.sampling.adaptive.curves import SharedCurve
-from radcomm_is.sampling.adaptive.effort import USUAL_BUDGET
 from radcomm_is.sampling.adaptive.strategy import Exploration
 from radcomm_is.sampling.adaptive.system import System
 from radcomm_is.sampling.biasing.per_input import as_biasing
@@ -129,8 +128,7 @@ def tail_probability(
 
     question = Question("probability", "threshold", checks.finite, answer, own_code(statistic, inputs, biasing))
     levels = question.axis_values(threshold)
-    may_share = run.method == "auto" and not chosen and (run.max_evaluations or USUAL_BUDGET) < USUAL_BUDGET
-    curve = SharedCurve(TailModel(function, noise, levels[0]), levels if may_share else ())
+    curve = SharedCurve(TailModel(function, noise, levels[0]), () if chosen else levels)
     return question.ask(levels if checks.is_sequence(threshold) else threshold, run)
 
 

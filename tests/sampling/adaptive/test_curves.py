@@ -47,12 +47,18 @@ def test_likely_lone_and_unreachable_thresholds_go_their_own_way():
         assert_agrees(point, Z.sf(point.at["threshold"]))
 
 
-@pytest.mark.parametrize("budget", [1000, 3333, 20_000])
+@pytest.mark.parametrize("budget", [3333, 10_000, 20_000])
 def test_the_budget_is_never_passed(budget):
     function = Counted(total)
     curve = ris.tail_probability(function, [Z] * 4, THRESHOLDS[:4], rtol=1e-4, max_evaluations=budget, rng=1)
     assert function.rows <= len(curve) * budget
     assert all(point.status != "converged" and point.evaluations <= budget for point in curve)
+
+
+def test_each_point_is_charged_an_equal_part_of_the_time():
+    curve = ris.tail_probability(total, [Z] * 4, THRESHOLDS[:3], **RUN)
+    assert all(map(is_shared, curve))
+    assert curve[2].seconds > curve[0].seconds / 10
 
 
 def test_an_executor_gives_the_same_digits():
