@@ -13,9 +13,10 @@ from radcomm_is.comms.codes.base import Code, CodeBlock
 from radcomm_is.sampling.inputs.model import agreeing
 from radcomm_is.sampling.inputs.noise import Choices, Iid
 
+from . import forgetting
 from .link import Link
 from .operating_point import OperatingPoint
-from .paths import Path, path_of
+from .paths import Block, Path, path_of
 from .serial import SerialStream
 
 
@@ -117,6 +118,11 @@ class LinkModel:
             A batch of each of the model's `inputs`, by name.
         """
         return -self.respond(inputs)[0]
+
+    def distrust(self) -> tuple[str, ...]:
+        """Any reasons why the mean score may not be the link's rate, such as bursts that outlast a sample's block."""
+        path = self.stream.path if self.stream else self.path
+        return forgetting.reasons_to_distrust(path) if isinstance(path, Block) else ()
 
     def respond(self, draws: Mapping[str, Array]) -> tuple[Array, Array]:
         if self.link.code:

@@ -153,7 +153,8 @@ def plan(operating: OperatingPoint, point: Point) -> Plan:
     warm_up = math.ceil(min(recovery.length, LONGEST) * math.log(max(dirty_odds / dfe.MISSED_BURSTS, 1.0)))
     if point.options.method == "auto" and (start_rate > COMMON or start_rate * warm_up > 0.5):
         is_lost = recovery.length > LONGEST / 16
-        return dataclasses.replace(general.counting_plan([operating], point), distrust=distrust * is_lost)
+        counting = general.counting_plan([operating], point)
+        return dataclasses.replace(counting, distrust=distrust * is_lost or counting.distrust)
     dearest = recovery.cost + 2 * operating.costs.max()
     sampler = BlockBurstSampler(tilted, 0 if runs_away else warm_up)
     peak_ratio = up_to(log_start_rate + math.log(dearest))

@@ -13,7 +13,6 @@ import numpy as np
 import scipy
 
 from radcomm_is.common.arrays import Array
-from radcomm_is.common.fields import own_members
 from radcomm_is.comms.model import LinkModel
 from radcomm_is.comms.operating_point import OperatingPoint
 from radcomm_is.comms.paths import Block
@@ -32,13 +31,8 @@ COUNTED_BLOCK = 1000
 # inputs it is slower and less sure, so counting goes further.
 COUNTABLE, COUNTABLE_WITH_MANY_INPUTS, MANY_INPUTS = 100, 3000, 40
 PILOT_ERRORS = 20
-# An equalizer may owe this share of the noise's deviation to samples beyond its memory. That moves 1e-9 by 2%.
-FORGOTTEN = 0.03
 
 NOTE = "No estimator is tuned for this link, so the general one for any system was used."
-SHORT_MEMORY = (
-    "The decisions of {} depend on samples beyond its memory, so it may not be scored as it runs. Raise memory."
-)
 
 
 @dataclass(frozen=True)
@@ -67,13 +61,13 @@ class AlongTheBits:
 def counting_plan(rows: Sequence[OperatingPoint], point: Point) -> Plan:
     models = [LinkModel.at(row, COUNTED_BLOCK) for row in rows]
     sampler = CommonDraws.of(ModelSampler(model, keeps_zeros=True) for model in models)
-    return Plan(sampler, "mc", counted=True, samples_per_term=_scored(models[0]), distrust=_short_memory(models[0]))
+    return Plan(sampler, "mc", counted=True, samples_per_term=_scored(models[0]), distrust=models[0].distrust())
 
 
 def biased_plan(rows: Sequence[OperatingPoint], point: Point, biasing: ChosenBiasing) -> Plan:
     models = [LinkModel.at(row) for row in rows]
     plan = biasing.tune(System(models[0], 0.0), point)(*models)
-    return dataclasses.replace(plan, distrust=plan.distrust + _short_memory(models[0]))
+    return dataclasses.replace(plan, distrust=plan.distrust + models[0].distrust())
 
 
 def plan(rows: Sequence[OperatingPoint], point: Point) -> Plan:
@@ -87,9 +81,9 @@ def plan(rows: Sequence[OperatingPoint], point: Point) -> Plan:
         counting = counting_plan(rows, point)
         found = dataclasses.replace(found, sampler=counting.sampler, samples_per_term=counting.samples_per_term)
     notes = found.notes + (NOTE,) * (is_auto and not found.counted)
-    if short := _short_memory(first):
+    if distrust := first.distrust():
         # No other method would mend that.
-        return dataclasses.replace(found, notes=notes, distrust=found.distrust + short, fallback=None)
+        return dataclasses.replace(found, notes=notes, distrust=found.distrust + distrust, fallback=None)
     return dataclasses.replace(found, notes=notes)
 
 
@@ -137,20 +131,3 @@ def _is_countable(model: LinkModel, point: Point) -> bool:
         budget -= count * counted_size
         count = max(min(2 * count, 2**20 // counted_size, math.ceil(budget / counted_size)), 1)
     return errors >= PILOT_ERRORS or point.out_of_time
-
-
-def _short_memory(model: LinkModel) -> tuple[str, ...]:
-    """Whether an equalizer of the user's own decides otherwise when the same block has more samples around it."""
-    path = LinkModel.at(model.operating, 1).path
-    if not (isinstance(path, Block) and own_members(path.equalizer).keys() & {"equalize", "memory"}):
-        return ()
-    if path.equalizer.jitters:
-        return ()
-    (scored, length), rng = path.span, np.random.default_rng(0)
-    thrice = [{name: noise.draw(rng, 64) for name, noise in path.inputs().items()} for _ in range(3)]
-    joined = {name: np.concatenate([draws[name] for draws in thrice], axis=1) for name in thrice[0]}
-    alone = path.equalized(**thrice[1])[:, scored.start]
-    within = path.equalized(**joined)[:, length + scored.start]
-    # The median, since a burst of errors makes a few decisions differ however long the memory is.
-    is_short = np.median(np.abs(alone - within)) > FORGOTTEN * model.operating.sigma
-    return (SHORT_MEMORY.format(type(path.equalizer).__name__),) if is_short else ()

@@ -48,6 +48,7 @@ def simulate(
         `model.margin(**inputs)` says how far each is from one, with 0 or less an error. It may return a column for
         each way to fail, and each is then explored. One of the two methods is enough.
         With both, the margin guides the exploring and the score counts.
+        An optional `model.distrust()` gives reasons, as text, that make the estimate "unreliable".
     over : mapping, optional
         One field of a dataclass model with its values, as ``{"snr_db": [6, 8]}``.
     biasing : mapping, optional
@@ -76,7 +77,10 @@ def simulate(
     def answer(instance: Any, point: Point) -> Estimate:
         checked = CheckedModel.of(instance)
         chosen = ChosenBiasing.of(biasing, audit, checked, run)
-        return within_budget(lambda: mean_score(_system(checked, point), chosen, point), point, audit or not chosen)
+        found = within_budget(lambda: mean_score(_system(checked, point), chosen, point), point, audit or not chosen)
+        if reasons := _own_distrust(instance):
+            return dataclasses.replace(found, status="unreliable", warnings=(*reasons, *found.warnings))
+        return found
 
     methods = [getattr(model, name, None) for name in ("inputs", "score", "margin")]
     subject = own_code(model, *methods, biasing)
@@ -93,6 +97,12 @@ def simulate(
 
     question = Question("probability", name, lambda _, value: np.asarray(value).tolist(), answer_at, subject)
     return question.ask(question.axis_values(values), run)
+
+
+def _own_distrust(model: Any) -> tuple[str, ...]:
+    method = getattr(model, "distrust", None)
+    reasons = method() if callable(method) else None
+    return (reasons,) if isinstance(reasons, str) and reasons else tuple(map(str, reasons or ()))
 
 
 def _system(model: CheckedModel, point: Point) -> System:

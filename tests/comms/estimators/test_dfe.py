@@ -1,11 +1,13 @@
 """A DFE's runaway bursts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+import radcomm_is as ris
 from radcomm_is import comms
 from radcomm_is.comms import Dfe, Isi, Link
 from radcomm_is.comms.estimators.bursts import BurstSampler
@@ -95,3 +97,28 @@ def test_the_first_release_is_retracted_only_where_bursts_can_run_away():
     assert TABLE.retraction(link_of(0.22 * SIGNS), "auto").release == "0.1.0"
     assert TABLE.retraction(link_of([0.8, 0.5], "bpsk"), "auto") is None
     assert TABLE.retraction(link_of(0.05 * SIGNS), "auto") is None
+
+
+class OwnDfe(Dfe):
+    def equalize(self, received):
+        return super().equalize(received)
+
+
+THROUGH_THE_MODEL = {
+    "simulate": lambda link, **run: ris.simulate(comms.LinkModel(link, 18.5), method="mc", **run),
+    "biased": lambda link, **run: comms.ber(link, 18.5, biasing={"noise": ris.Scaling(1.05)}, audit=False, **run),
+    "own noise": lambda link, **run: comms.ber(replace(link, noise=stats.logistic()), 18.5, method="mc", **run),
+    "own equalizer": lambda link, **run: comms.ber(
+        replace(link, equalizer=OwnDfe(1, link.equalizer.feedback)), 18.5, method="mc", **run
+    ),
+}
+
+
+@pytest.mark.parametrize("route", THROUGH_THE_MODEL)
+@pytest.mark.parametrize(
+    ("feedback", "runs_away"), [(0.22 * SIGNS, True), ([0.8, 0.5], False)], ids=["runaway", "mild"]
+)
+def test_a_model_whose_block_cannot_hold_its_bursts_says_so(route, feedback, runs_away):
+    found = THROUGH_THE_MODEL[route](link_of(feedback), max_samples=100, rng=1, workers=1)
+    assert any("outlast the model's block" in warning for warning in found.warnings) == runs_away
+    assert found.status == "unreliable" or not runs_away
