@@ -10,9 +10,12 @@ from scipy import stats
 from radcomm_is import radar
 from radcomm_is.radar import Cfar, K, Pareto, Rayleigh, Weibull
 from radcomm_is.radar.clutter.forms import HermitianForms
+from radcomm_is.radar.estimators.annealing import anneal
 from radcomm_is.radar.estimators.correlated import bank, filter_sampler, free_cells, pairs, ring
 from radcomm_is.radar.estimators.correlated.speckle import Speckle
 from radcomm_is.radar.scene import Scene
+from radcomm_is.sampling.runner.options import RunOptions
+from radcomm_is.sampling.runner.point import Point
 from tests.agreement import assert_agrees, assert_same
 from tests.radar_grid import estimate_by, plan_by
 
@@ -126,3 +129,13 @@ def test_the_compiled_ranks_and_polynomials_are_those_of_sorting_and_of_multiply
         for lowest in range(1, rank + 1):
             ranked = np.sort(pairs.ranked_sums(first, second, lowest, rank)[1], axis=0)
             np.testing.assert_allclose(ranked, np.sort(sums, axis=0)[lowest - 1 : rank], rtol=np.finfo(np.float32).eps)
+
+
+@pytest.mark.parametrize("clutter", [Weibull(1.2, correlation=[1, 0.55, 0.1]), COMPLEX, K(2, window="hann")])
+def test_annealing_keeps_both_sides_of_so(clutter):
+    speckle = Speckle(Scene(Cfar("so", 16, guard=0, law="square"), clutter))
+    for seed in range(2):
+        alarms = anneal(speckle.target(1430.0), np.random.default_rng(seed), Point(RunOptions.from_keywords({})))
+        outputs = np.exp(speckle.log_outputs(alarms))
+        is_leading = outputs[:8].sum(axis=0) < outputs[8:16].sum(axis=0)
+        assert stats.binomtest(int(is_leading.sum()), len(is_leading)).pvalue > 1e-4

@@ -109,7 +109,18 @@ class Speckle:
             thresholds = scene.detector.log_thresholds(window, np.array([multiplier]))[0]
             return annealing.log_score(scene, thresholds, outputs[-1] if self.draws_test else None)
 
-        return annealing.Target(noises, log_score, (drift, self._scale_cells, refresh, self._turn_cells))
+        moves = (drift, self._scale_cells, refresh, self._turn_cells)
+        has_sides = scene.detector.type != "log-t" and len(scene.detector.regions()) > 1
+        return annealing.Target(noises, log_score, (*moves, self._mirror) if has_sides else moves)
+
+    def _mirror(self, u: Array, size: Array, rng: Rng) -> tuple[Array, float]:
+        """Reverse half of the windows. No small step leads from one side's false alarms to the other's."""
+        window = self.scene.detector.size
+        rows = u.reshape(len(u), -1, self.cells).copy()
+        rows[:, :, :window] = rows[:, :, window - 1 :: -1]
+        # Reversing conjugates a complex correlation, so Q changes sign.
+        rows[:, 1 : 2 * self.scene.detector.pulses : 2] *= -1
+        return np.where(rng.random((len(u), 1)) < 0.5, rows.reshape(u.shape), u), 0.0
 
     def _scale_cells(self, u: Array, size: Array, rng: Rng) -> tuple[Array, Array]:
         """Scale some cells' speckle. A step in proportion to each cell suits the small ones that alarms need."""
