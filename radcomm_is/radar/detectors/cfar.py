@@ -308,12 +308,15 @@ class Cfar(Checked):
 
         A fixed threshold is given over its known level.
         """
-        multipliers = np.reshape(multipliers, (-1,) + (1,) * (window.ndim - 1))
+        return self.log_thresholds_at(self.values(window), multipliers)
+
+    def log_thresholds_at(self, values: Array, multipliers: Array) -> Array:
+        """`log_thresholds`, from the cells' `values`."""
+        multipliers = np.reshape(multipliers, (-1,) + (1,) * (values.ndim - 1))
         if self.is_fixed:
-            return np.zeros(window.shape[1:]) + np.log(multipliers)
+            return np.zeros(values.shape[1:]) + np.log(multipliers)
         if self.type == "log-t":
-            return window.mean(axis=0) + multipliers * window.std(axis=0)
-        values = self.values(window)
+            return values.mean(axis=0) + multipliers * values.std(axis=0)
         if self.has_own_level:
             return self._own_log_level(values) + np.log(multipliers)
         return log_level(self.regions(), lambda group: self.logs(group.mean(values))) + np.log(multipliers)

@@ -153,12 +153,13 @@ def test_a_broken_detector_moves_the_estimate_or_parts_it_from_counting(name, mo
     intact = radar.pfa(*case, **options)
     assert_same(intact, radar.pfa(*case, **options | {"method": "mc", "rng": 2}))
 
-    log_thresholds = Cfar.log_thresholds
+    log_thresholds_at = Cfar.log_thresholds_at
 
-    def with_a_weak_cell(self, window, multipliers):
-        return log_thresholds(self, np.concatenate([window[:1], window[1:2] - 1, window[2:]]), multipliers)
+    def with_a_weak_cell(self, values, multipliers):
+        weak = values[1:2] - 1 if self.logarithmic else values[1:2] / np.e
+        return log_thresholds_at(self, np.concatenate([values[:1], weak, values[2:]]), multipliers)
 
-    monkeypatch.setattr(Cfar, "log_thresholds", with_a_weak_cell)
+    monkeypatch.setattr(Cfar, "log_thresholds_at", with_a_weak_cell)
     counted = radar.pfa(*case, **options | {"method": "mc", "rng": 3})
     assert abs(counted.value - intact.value) > 5 * np.hypot(counted.stderr, intact.stderr)
     broken = radar.pfa(*case, **options)

@@ -9,7 +9,6 @@ import numpy as np
 from radcomm_is.common.arrays import Array, Rng, row_sums, safe_exp, safe_log
 from radcomm_is.common.normals import quick_normals
 from radcomm_is.radar.clutter.distributions import LogGamma
-from radcomm_is.radar.detectors.levels import log_level
 from radcomm_is.radar.estimators import annealing
 from radcomm_is.radar.scene import Scene
 from radcomm_is.sampling.adaptive.moves import drift, refresh
@@ -76,12 +75,12 @@ class Speckle:
         """ln h in a scale-free scene, in a row for each multiplier. `powers` has a row of y for each cell."""
         detector, log_gains = self.scene.detector, self.scene.log_gains[:, None]
         window = powers[: detector.size]
-        if detector.logarithmic or detector.type == "log-t":
-            return detector.log_thresholds(self.slope * safe_log(window) + log_gains, multipliers) / self.slope
-        # Going through every cell's log would take a quarter of a sample's time.
-        values = safe_exp(log_gains) * (window if self.slope == 1 else window**self.slope)
-        log_levels = log_level(detector.regions(), lambda group: safe_log(group.mean(values)))
-        return (log_levels + np.log(multipliers)[:, None]) / self.slope
+        if detector.logarithmic:
+            values = self.slope * safe_log(window) + log_gains
+        else:
+            # Going through every cell's log would take a quarter of a sample's time.
+            values = safe_exp(log_gains) * (window if self.slope == 1 else window**self.slope)
+        return detector.log_thresholds_at(values, multipliers) / self.slope
 
     def coloured(self, draws: Mapping[str, Array]) -> Array:
         """Complex, of unit mean power and of shape (samples, pulses, cells), from the inputs of `target`."""
