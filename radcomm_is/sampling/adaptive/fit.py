@@ -32,6 +32,8 @@ MAX_FRESH_AUDITS = 3
 ROUNDS_AFTER_AN_AUDIT = 4
 # Below this relative variance, another round would cost more than it saves.
 GOOD_ENOUGH = 8.0
+# Above this one a pause means little: the particles may still be leaving a region of no weight.
+POOR = 100.0
 # A particle is neglected if its term is this many nats above all that were offered. Less would chase a mere long tail.
 NEGLECTED_NATS = 3.0
 # A mixture that serves a smaller share of the held-out points is not worth its time in every weight.
@@ -330,6 +332,7 @@ def _relative_variance(audit_terms: Array, log_mean: float) -> float:
 
 
 def _has_stopped_improving(variances: list[float]) -> bool:
-    """The last round is good enough, or about as good as the best before it."""
+    """The last round is good enough, or is not poor and about as good as the best before it."""
     *earlier, last = variances
-    return last < GOOD_ENOUGH or (len(earlier) > 1 and 0.7 * min(earlier) < last < 1.5 * min(variances))
+    has_paused = len(earlier) > 1 and 0.7 * min(earlier) < last < 1.5 * min(variances)
+    return last < GOOD_ENOUGH or (has_paused and last < POOR)
